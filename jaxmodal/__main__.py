@@ -1,0 +1,3 @@
+from jaxmodal._cli.app import main
+
+main()

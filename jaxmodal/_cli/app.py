@@ -1,0 +1,57 @@
+"""The `jaxmodal` command. Commands import the library when they run, so that --help is quick."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import jaxmodal
+from jaxmodal._cli.cache import use_compilation_cache
+from jaxmodal._errors import InputError, ModalWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxmodal {jaxmodal.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Expand mode shapes from a few sensors to every floor, with their uncertainty."""
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2 and one message."""
+    use_compilation_cache()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console
+    warnings.simplefilter("ignore", ModalWarning)  # commands print them with the result
+    try:
+        app(prog_name="jaxmodal")
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        reason = error.strerror or str(error)
+        _fail(f"{os.fsdecode(error.filename)}: {reason}" if error.filename else reason)
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,7 @@
+"""Sizes far above real use. Larger input is refused before any work is done."""
+
+MAX_STATIONS = 100_001  # 100,000 floors and the base
+MAX_FULL_MASS_STATIONS = 5_001
+MAX_SENSORS = 2_000
+MAX_MODES = 200
+MAX_FILE_BYTES = 200_000_000

@@ -1,0 +1,1 @@
+"""Bounded minimisers over a batch of problems. They know nothing of modes."""
