@@ -1,0 +1,142 @@
+"""The exact Gaussian posterior under each explanation, and their average by evidence.
+
+Mode j is  aⱼ μⱼ + âⱼ Jⱼ z + dⱼ:  the member's shape times an unknown factor, its first-order
+change under a stiffness pattern z that all modes share, and a discrepancy. Given z the modes are
+independent, so the only dense factorisation has the size of z.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float
+
+from jaxmodal._methods.beam.hypotheses import SCALE_STD, Hypotheses, shortlist, thin
+from jaxmodal._methods.beam.observation import Layout, Observation, observe
+from jaxmodal._methods.beam.prior import Bank
+
+_COMPONENTS = 16
+
+
+class Mixture(NamedTuple):
+    """A posterior over the nodes. Under a component, with standard normal z, a and d, mode j is
+
+    mean + shared @ z + own * a + discrepancy * L (d - Vᵀ (1 - unexplained) V d),
+
+    in units of `seen.scale`, where L is the kernel's root and V is `seen.directions`.
+    """
+
+    weight: Float[Array, "components"]
+    mean: Float[Array, "components modes nodes"]
+    shared: Float[Array, "components modes nodes rank"]
+    own: Float[Array, "components modes nodes"]
+    discrepancy: Float[Array, "components modes"]
+    unexplained: Float[Array, "components modes channels"]
+    beam_weight: Float[Array, "modes"]
+    seen: Observation
+
+
+class _Whitened(NamedTuple):
+    """The data and one explanation, divided by the deviation of noise plus discrepancy."""
+
+    values: Float[Array, "modes channels"]
+    shape: Float[Array, "modes channels"]
+    derivatives: Float[Array, "modes channels rank"]
+    deviation: Float[Array, "modes channels"]
+
+
+def condition(
+    bank: Bank,
+    layout: Layout,
+    shapes: Float[Array, "sensors modes"],
+    noise: Float[Array, "sensors modes"],
+) -> Mixture:
+    """The posterior of one realisation."""
+    seen = observe(layout, shapes, noise)
+    hypotheses = shortlist(bank, layout, seen)
+    whitened = jax.vmap(partial(_whiten, bank, layout, seen))(hypotheses)
+    evidence, factor = jax.vmap(_evidence)(whitened)
+    log_weight = hypotheses.log_weight + evidence
+    beam_weight = jnp.minimum(jax.nn.softmax(log_weight) @ hypotheses.is_beam, 1)
+
+    kept, log_weight = thin(log_weight, _COMPONENTS)
+    hypotheses, whitened, factor = jax.tree.map(lambda x: x[kept], (hypotheses, whitened, factor))
+    mean, shared, own = jax.vmap(partial(_component, bank, seen))(hypotheses, whitened, factor)
+    weight, unexplained = jax.nn.softmax(log_weight), 1 / whitened.deviation
+    return Mixture(
+        weight, mean, shared, own, hypotheses.discrepancy, unexplained, beam_weight, seen
+    )
+
+
+def moments(
+    mixture: Mixture, kernel_root: Float[Array, "modes nodes basis"]
+) -> tuple[Float[Array, "nodes modes"], Float[Array, "nodes modes"]]:
+    """The mean and standard deviation, in the user's units."""
+    visible = (mixture.seen.directions @ kernel_root.mT) ** 2
+    unseen = jnp.maximum(jnp.sum(kernel_root**2, axis=-1) - visible.sum(axis=1), 0)
+    power = mixture.weight[:, None] * mixture.discrepancy**2
+    left = jnp.einsum("kj,kjp->jp", power, mixture.unexplained**2)
+    discrepancy = power.sum(axis=0)[:, None] * unseen + jnp.einsum("jp,jpn->jn", left, visible)
+    mean = jnp.tensordot(mixture.weight, mixture.mean, 1)
+    spread = (mixture.mean - mean) ** 2 + mixture.own**2 + jnp.sum(mixture.shared**2, axis=-1)
+    variance = jnp.tensordot(mixture.weight, spread, 1) + discrepancy
+    return mean.T * mixture.seen.scale, jnp.sqrt(variance).T * mixture.seen.scale
+
+
+def _whiten(bank: Bank, layout: Layout, seen: Observation, guess: Hypotheses) -> _Whitened:
+    modes = jnp.arange(len(guess.offset))
+    deviation = jnp.sqrt(1 + (guess.discrepancy[:, None] * seen.spread) ** 2)
+    rotation = seen.rotation / deviation[..., None]
+    shape = layout.shapes[modes, guess.offset, :, guess.member] * guess.is_beam[:, None]
+    derivatives = layout.derivatives[guess.member, bank.candidates[modes, guess.offset]]
+    return _Whitened(
+        values=seen.values / deviation,
+        shape=SCALE_STD * jnp.sum(rotation * shape[:, None], axis=-1),
+        derivatives=(rotation * (guess.stiffness * guess.amplitude)[:, None, None]) @ derivatives,
+        deviation=deviation,
+    )
+
+
+def _evidence(data: _Whitened) -> tuple[Float[Array, ""], Float[Array, "rank+1 rank+1"]]:
+    """The log evidence, and the Cholesky factor of z's precision with the data as a last row."""
+    columns = jnp.concatenate([data.derivatives, data.values[..., None]], axis=-1)
+    # Multiplying by (I + uuᵀ)^-½ integrates out the factor of each mode's shape u.
+    shape = data.shape[..., None]
+    root = jnp.sqrt(1 + jnp.sum(shape**2, axis=1, keepdims=True))
+    columns -= shape * jnp.sum(shape * columns, axis=1, keepdims=True) / (root * (root + 1))
+    columns = columns.reshape(-1, columns.shape[-1])
+    gram = jnp.eye(columns.shape[-1]) + columns.T @ columns
+    factor = jnp.linalg.cholesky(gram, symmetrize_input=False)
+    pivots = jnp.diag(factor)
+    volume = sum(jnp.log(x).sum() for x in (pivots[:-1], root, data.deviation))
+    return -(pivots[-1] ** 2) / 2 - volume, factor
+
+
+def _component(
+    bank: Bank,
+    seen: Observation,
+    guess: Hypotheses,
+    data: _Whitened,
+    factor: Float[Array, "rank+1 rank+1"],
+) -> tuple[
+    Float[Array, "modes nodes"], Float[Array, "modes nodes rank"], Float[Array, "modes nodes"]
+]:
+    """`mean`, `shared` and `own` of one component."""
+    index = guess.member, bank.candidates[jnp.arange(len(guess.offset)), guess.offset]
+    shape = SCALE_STD * guess.is_beam[:, None] * bank.shapes[index]
+    derivatives = (guess.stiffness * guess.amplitude)[:, None, None] * bank.derivatives[index]
+
+    # The gain turns a residual at the sensors into a shape: first the discrepancy's share of it,
+    # then that of the unknown factor.
+    share = guess.discrepancy[:, None] ** 2 * seen.spread / data.deviation
+    gain = (bank.kernel_root @ seen.directions.mT) * share[:, None]
+    root = jnp.sqrt(1 + jnp.sum(data.shape**2, axis=1, keepdims=True))
+    own = (shape - jnp.sum(gain * data.shape[:, None], axis=-1)) / root
+    gain += own[..., None] * (data.shape / root)[:, None]
+
+    inverse = solve_triangular(factor[:-1, :-1], jnp.eye(len(factor) - 1), lower=True)
+    shared = (derivatives - gain @ data.derivatives) @ inverse.T
+    mean = jnp.sum(gain * data.values[:, None], axis=-1) + shared @ factor[-1, :-1]
+    return mean, shared, own

@@ -1,0 +1,119 @@
+"""The nodes on which the prior lives: the stations, refined where few and thinned where many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.sparse import csr_array
+
+from jaxmodal._structure import FIXED_STATIONS, Structure
+
+_FEWEST_ELEMENTS = 32
+_ELEMENTS_PER_MODE = 4
+_MOST_STATIONS_KEPT = 128
+_THINNED_ELEMENTS = 96
+_SHORTEST_ELEMENT = 1e-3  # shorter ones would spoil the stiffness matrix's condition
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A structure of unit length and unit mass.
+
+    Attributes:
+        stations, nodes: Heights from 0 to 1.
+        anchors: The nodes that are stations.
+        floors: The ends, and the nodes between them that carry mass.
+        mass: The user's mass, moved to the nearest nodes.
+        spread_mass: The same, with each station's mass spread over the length around it.
+    """
+
+    supports: str
+    stations: Float[np.ndarray, "stations"]
+    nodes: Float[np.ndarray, "nodes"]
+    anchors: Int[np.ndarray, "anchors"]
+    floors: Float[np.ndarray, "floors"]
+    mass: Float[np.ndarray, "nodes nodes"]
+    spread_mass: Float[np.ndarray, "nodes"]
+
+    @property
+    def free(self) -> Bool[np.ndarray, "nodes"]:
+        """Which nodes can move."""
+        free = np.ones(len(self.nodes), dtype=bool)
+        free[list(FIXED_STATIONS[self.supports])] = False
+        return free
+
+    def reader(self, points: Float[np.ndarray, "points"]) -> Float[np.ndarray, "points nodes"]:
+        """The matrix that reads a shape at some heights."""
+        return make_interp_spline(self.nodes, np.eye(len(self.nodes)))(points)
+
+    def at_stations(
+        self, values: Float[np.ndarray, "*batch nodes modes"], degree: int = 3
+    ) -> Float[np.ndarray, "*batch stations modes"]:
+        """Values at the nodes, interpolated to the stations."""
+        if len(self.anchors) == len(self.stations):
+            return values[..., self.anchors, :]
+        spline = make_interp_spline(self.nodes, values, degree, axis=-2, check_finite=False)
+        interpolated = spline(self.stations)
+        interpolated[..., [0, -1], :] = values[..., [0, -1], :]
+        return interpolated
+
+
+def make_grid(structure: Structure, highest_mode: int) -> Grid:
+    """A grid that is fine enough for the modes up to this one."""
+    stations = structure.normalize(structure.heights)
+    elements = max(_FEWEST_ELEMENTS, _ELEMENTS_PER_MODE * highest_mode)
+    is_dense = len(stations) > _MOST_STATIONS_KEPT
+    kept = _thinned(
+        stations, 1 / max(_THINNED_ELEMENTS, elements) if is_dense else _SHORTEST_ELEMENT
+    )
+    pieces = np.maximum(1, np.rint(np.diff(kept) * elements - 1e-6)).astype(int)
+    anchors = np.append(0, np.cumsum(pieces))
+    nodes = np.interp(np.arange(anchors[-1] + 1), anchors, kept)
+
+    share = _linear_weights(nodes, stations)
+    if structure.mass.ndim == 1:
+        lumped, mass = structure.mass, np.diag(share.T @ structure.mass)
+    else:
+        lumped, mass = np.diag(structure.mass), share.T @ (share.T @ structure.mass).T
+    is_floor = np.diag(mass) > 1e-6 * mass.max()
+    is_floor[[0, -1]] = True
+    spread = _spread(lumped, stations, nodes, structure.fixed)
+    mass /= max(mass.sum(), np.trace(mass))
+    return Grid(structure.supports, stations, nodes, anchors, nodes[is_floor], mass, spread)
+
+
+def tributary_edges(points: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n+1"]:
+    """The ends of the length that is nearest to each point."""
+    return np.concatenate([[0.0], (points[1:] + points[:-1]) / 2, [1.0]])
+
+
+def _thinned(stations: Float[np.ndarray, "stations"], gap: float) -> Float[np.ndarray, "kept"]:
+    """Both ends, and stations between them that are at least `gap` apart."""
+    gap *= 1 - 1e-6  # so that the rounding of a unit cannot change the choice
+    kept = [0.0]
+    while (station := stations[np.searchsorted(stations, kept[-1] + gap)]) < 1 - gap:
+        kept.append(station)
+    return np.array([*kept, 1.0])
+
+
+def _linear_weights(
+    nodes: Float[np.ndarray, "nodes"], points: Float[np.ndarray, "points"]
+) -> csr_array:
+    return BSpline.design_matrix(points, np.r_[0, nodes, 1], k=1)
+
+
+def _spread(
+    lumped: Float[np.ndarray, "stations"],
+    stations: Float[np.ndarray, "stations"],
+    nodes: Float[np.ndarray, "nodes"],
+    fixed: Bool[np.ndarray, "stations"],
+) -> Float[np.ndarray, "nodes"]:
+    carries = lumped > 0
+    points = np.unique(np.append(stations[carries], stations[fixed]))
+    edges = tributary_edges(points)
+    lengths = np.maximum(np.diff(edges), 1e-12)
+    # A support holds no mass of its own, so it takes the density beside it.
+    density = lumped[carries] / lengths[np.searchsorted(points, stations[carries])]
+    below = np.append(0, np.cumsum(np.interp(points, stations[carries], density) * lengths))
+    return np.diff(np.interp(tributary_edges(nodes), edges, below / below[-1]))

@@ -1,0 +1,141 @@
+"""The modes of one reference beam, and how they move when its stiffness does.
+
+The beam is a wall that bends and shears, beside a frame that only shears. Nodes translate and the
+elements between them rotate. Its strain energy is ½ Σ w ε² over springs w with strains ε.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+from scipy.linalg import eigh, solveh_banded
+
+from jaxmodal._methods.beam.grid import Grid, tributary_edges
+
+_SHIFT = 1.0  # K + M can be factored even where the beam floats
+_SMALLEST_GAP = 0.05  # first-order theory fails between modes whose eigenvalues are closer
+
+# Cosines along the length: of all the stiffness, and of the bending stiffness alone.
+_COMMON_WAVES, _BENDING_WAVES = 13, 3
+_CORRELATION_LENGTH = 0.25
+_FEATURES = 7
+RANK = _COMMON_WAVES + _BENDING_WAVES + _FEATURES
+
+
+@dataclass
+class Beam:
+    """Springs and masses on a grid.
+
+    Attributes:
+        bending: Against the change of rotation at each node; at an end, against the ground.
+        shear: Against the difference between an element's slope and its rotation.
+        frame: Against an element's slope. A taut cable acts in the same way.
+        outrigger: Against an element's rotation.
+        ground: Against a node's translation.
+        cable: Against the mean translation, which stretches a sagging cable or an arch.
+        weak: Marks the elements of a soft storey, whose stiffness is especially uncertain.
+        end_mass: What the ends carry beyond the user's mass.
+        rigid_modes: How many of the lowest modes have no strain, and so no number.
+    """
+
+    bending: Float[np.ndarray, "nodes"]
+    shear: Float[np.ndarray, "elements"]
+    frame: Float[np.ndarray, "elements"]
+    outrigger: Float[np.ndarray, "elements"]
+    ground: Float[np.ndarray, "nodes"]
+    cable: float
+    weak: Float[np.ndarray, "elements"]
+    mass: Float[np.ndarray, "nodes nodes"]
+    end_mass: Float[np.ndarray, "nodes nodes"]
+    rigid_modes: int = 0
+
+
+class Mechanics:
+    """What all the beams on one grid share."""
+
+    def __init__(self, grid: Grid) -> None:
+        nodes = grid.nodes
+        self._free = np.flatnonzero(grid.free)
+        self._lengths = np.diff(tributary_edges(nodes))
+        self._slope = np.diff(np.eye(len(nodes)), axis=0) / np.diff(nodes)[:, None]
+        self._node_waves = _waves(nodes)
+        self._element_waves = _waves((nodes[1:] + nodes[:-1]) / 2)
+
+    def modes(
+        self, beam: Beam, numbers: np.ndarray
+    ) -> tuple[Float[np.ndarray, "modes nodes"], Float[np.ndarray, "modes nodes rank"]]:
+        """Shapes of unit root mean square, and their derivatives by each uncertain log stiffness.
+
+        Elastic modes count from 1, so that rigid ones are 0 and -1.
+        """
+        stiffness, rotation = self._condensed(beam)
+        mass = beam.mass + beam.end_mass
+        inside = np.ix_(self._free, self._free)
+        # Solved for 1/λ, which massless nodes leave finite and the lowest modes keep accurate.
+        compliance, vectors = eigh(
+            mass[inside], (stiffness + _SHIFT * mass)[inside], check_finite=False
+        )
+        shapes = np.zeros((len(mass), len(compliance)))
+        shapes[self._free], compliance = vectors[:, ::-1], compliance[::-1]
+        wanted = np.maximum(numbers - 1 + beam.rigid_modes, 0)
+
+        coupling = self._stiffness_coupling(beam, shapes, rotation @ shapes, wanted)
+        inertia = shapes.T @ (beam.end_mass @ shapes[:, wanted]) * (1 / compliance[wanted] - _SHIFT)
+        coupling[..., -1] = -inertia.T
+        gap = 1 - compliance / compliance[wanted, None]
+        derivatives = shapes @ (coupling * (-gap / (gap**2 + _SMALLEST_GAP**2))[..., None])
+        size = np.sqrt(self._lengths @ shapes[:, wanted] ** 2)
+        return shapes.T[wanted] / size[:, None], derivatives / size[:, None, None]
+
+    def _condensed(
+        self, beam: Beam
+    ) -> tuple[Float[np.ndarray, "nodes nodes"], Float[np.ndarray, "elements nodes"]]:
+        """The stiffness against translations, and the rotations that follow from them."""
+        diagonal = beam.bending[:-1] + beam.bending[1:] + beam.shear + beam.outrigger
+        pull = beam.shear[:, None] * self._slope
+        rotation = solveh_banded([-beam.bending[:-1], diagonal], pull, check_finite=False)
+        force = pull - beam.shear[:, None] * rotation + beam.frame[:, None] * self._slope
+        stretch = beam.cable * np.outer(self._lengths, self._lengths)
+        return self._slope.T @ force + np.diag(beam.ground) + stretch, rotation
+
+    def _stiffness_coupling(
+        self,
+        beam: Beam,
+        shapes: Float[np.ndarray, "nodes all"],
+        rotations: Float[np.ndarray, "elements all"],
+        wanted: np.ndarray,
+    ) -> Float[np.ndarray, "modes all rank"]:
+        """φₖᵀ δK φⱼ = Σ w ε(φₖ) ε(φⱼ) δlog w, for each pattern δlog w."""
+        slopes = self._slope @ shapes
+        curvatures = np.diff(rotations, axis=0, prepend=0, append=0)
+
+        def work(springs: np.ndarray, strains: np.ndarray) -> Float[np.ndarray, "modes all n"]:
+            return (springs * strains[:, wanted].T)[:, None] * strains.T
+
+        bending = work(beam.bending, curvatures)
+        shear = work(beam.shear, slopes - rotations) + work(beam.frame, slopes)
+        of_bending = bending @ self._node_waves
+        features = [
+            bending[..., 0],
+            bending[..., -1],
+            shear @ beam.weak,
+            (beam.outrigger * rotations[:, wanted].T) @ rotations,
+            (beam.ground * shapes[:, wanted].T) @ shapes,
+            work(np.array([beam.cable]), self._lengths[None] @ shapes)[..., 0],
+            np.zeros(bending.shape[:2]),  # left for the end mass
+        ]
+        return np.concatenate(
+            [
+                (of_bending + shear @ self._element_waves)[..., 1:],
+                of_bending[..., :_BENDING_WAVES],
+                np.stack(features, axis=-1),
+            ],
+            axis=-1,
+        )
+
+
+def _waves(points: Float[np.ndarray, "points"]) -> Float[np.ndarray, "points waves"]:
+    """The leading cosines of a unit random field with exponential correlation."""
+    wavenumbers = np.pi * np.arange(_COMMON_WAVES + 1)
+    variances = 4 * _CORRELATION_LENGTH / (1 + (wavenumbers * _CORRELATION_LENGTH) ** 2)
+    return np.cos(np.outer(points, wavenumbers)) * np.sqrt(variances)

@@ -1,0 +1,84 @@
+"""Measurements in coordinates where both the noise and the discrepancy are independent.
+
+One singular value decomposition per mode finds them. After it, a discrepancy of any size has a
+diagonal covariance, a missing value is a direction that sees nothing, and there are never more
+directions than nodes, however many sensors there are.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxmodal._methods.beam.prior import Prior
+
+_NOISE_FLOOR = 1e-5  # of the mode's largest value
+
+
+class Layout(NamedTuple):
+    """The bank as the sensors see it. A shape's values there are `mixing @ channels`."""
+
+    mixing: Float[Array, "sensors channels"]
+    shapes: Float[Array, "modes offsets channels members"]
+    derivatives: Float[Array, "members beam_modes channels rank"]
+    kernel_root: Float[Array, "modes channels nodes"]
+    mean_square: Float[Array, "modes sensors"]
+
+
+class Observation(NamedTuple):
+    """One realisation, in units of `scale`. Each of `values` has unit noise.
+
+    Attributes:
+        scale: A first estimate of each mode's root mean square, in the user's units.
+        rotation: From channels to these coordinates.
+        spread: The standard deviation that a unit discrepancy gives each coordinate.
+        directions: The part of the discrepancy's white noise that each coordinate sees.
+    """
+
+    scale: Float[Array, "modes"]
+    values: Float[Array, "modes channels"]
+    rotation: Float[Array, "modes channels channels"]
+    spread: Float[Array, "modes channels"]
+    directions: Float[Array, "modes channels nodes"]
+
+
+def make_layout(prior: Prior, sensors: Float[np.ndarray, "sensors"]) -> Layout:
+    """Read the bank at sensors whose heights run from 0 to 1."""
+    shapes, derivatives, candidates, kernel_root, _ = map(np.asarray, prior.bank)
+    reader = prior.grid.reader(sensors)
+    identity = np.eye(min(reader.shape))
+    mixing, channels = (identity, reader) if len(reader) == len(identity) else (reader, identity)
+    seen = (shapes @ channels.T).transpose(1, 2, 0)[candidates]
+    moments = seen[:, 0] @ seen[:, 0].mT / len(shapes)
+    discrepancy = channels @ kernel_root
+    moments += 0.1**2 * discrepancy @ discrepancy.mT
+    mean_square = np.sum(mixing @ moments * mixing, axis=-1)
+    arrays = mixing, seen, channels @ derivatives, discrepancy, mean_square
+    return Layout(*map(jnp.asarray, arrays))
+
+
+def observe(
+    layout: Layout, shapes: Float[Array, "sensors modes"], noise: Float[Array, "sensors modes"]
+) -> Observation:
+    """Rotate one realisation. NaN means not measured."""
+    measured = ~jnp.isnan(shapes.T)
+    values = jnp.where(measured, shapes.T, 0)
+    peak = jnp.abs(values).max(axis=1, keepdims=True)
+    values, noise = values / peak, jnp.where(measured, noise.T / peak, 1)
+
+    # No sensor, however exact, may set the scale alone: it could sit on a node of the mode.
+    trust = measured / (noise**2 + 0.1**2)
+    energy = jnp.sum(trust * values**2, axis=1) + jnp.max(trust * noise**2, axis=1)
+    scale = jnp.sqrt(energy / jnp.sum(trust * layout.mean_square, axis=1))[:, None]
+
+    precision = measured / jnp.maximum(noise, _NOISE_FLOOR)
+    whitened = (scale * precision)[..., None] * layout.mixing
+    left, spread, directions = jnp.linalg.svd(whitened @ layout.kernel_root, full_matrices=False)
+    return Observation(
+        scale=(scale * peak)[:, 0],
+        values=jnp.einsum("jsp,js->jp", left, precision * values),
+        rotation=left.mT @ whitened,
+        spread=spread,
+        directions=directions,
+    )

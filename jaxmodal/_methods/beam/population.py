@@ -1,0 +1,257 @@
+"""Reference beams drawn at random from what buildings, towers and bridges do.
+
+Length and mass are 1, and so is the leading stiffness. The odds and ranges here are the prior.
+"""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmodal._methods.beam.grid import Grid, tributary_edges
+from jaxmodal._methods.beam.mechanics import Beam
+
+_RIGID = 1e6
+
+
+class Population:
+    """An endless, repeatable supply of beams with the mass and supports of one grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._random = np.random.default_rng(0)
+        self._nodes = grid.nodes
+        self._middles = (grid.nodes[1:] + grid.nodes[:-1]) / 2
+        self._spans = np.diff(grid.nodes)
+        self._lengths = np.diff(tributary_edges(grid.nodes))
+        self._storey = np.searchsorted(grid.floors, self._middles) - 1
+        self._storey_height = _relative(np.diff(grid.floors)[self._storey])
+        density = np.interp(self._middles, grid.nodes, grid.spread_mass / self._lengths)
+        self._density = _relative(density)
+        self._weight_above = 1 - np.cumsum(grid.spread_mass)[:-1]
+
+    def draw(self) -> Beam:
+        """The next beam."""
+        if self._grid.supports == "free-free":
+            return self._floating_beam()
+        if self._grid.supports.endswith("-free"):
+            return self._building() if self._chance(0.75) else self._tower()
+        return self._bridge()
+
+    def _building(self) -> Beam:
+        profile = self._taper() * self._setbacks() * self._irregularity()
+        if self._chance(0.4):
+            profile *= self._storey_height ** -self._between(0, 2)
+        if self._chance(0.5):
+            profile *= (self._density * self._storey_height) ** self._between(0, 1.5)
+        profile /= np.exp(self._spans @ np.log(profile))
+        wall = profile ** self._between(0.5, 1.5)
+
+        kind = self._random.random()
+        if kind < 0.3:  # a frame that only shears
+            beam = self._beam(1e3 * wall, profile)
+        elif kind < 0.5:  # a frame or tube whose columns also stretch
+            beam = self._beam(self._log_between(0.03, 10) * wall, profile)
+        else:  # a core beside a frame
+            ratio = self._log_between(0.5, 30) ** 2
+            shear = self._log_between(30, 1e3) if self._chance(0.3) else _RIGID
+            beam = self._beam(wall / (1 + ratio / 4), shear * wall, profile * ratio / (4 + ratio))
+            if self._chance(0.3):
+                self._add_outriggers(beam)
+
+        if self._chance(0.25):
+            self._soften(beam, storey=0, factor=self._log_between(0.01, 0.7))
+        if self._chance(0.5 if kind < 0.5 else 0.1):
+            storey = self._random.choice(self._storey)
+            self._soften(beam, storey, factor=self._log_between(0.1, 0.6))
+        if self._chance(0.08):
+            self._load_end(beam, -1, self._log_between(0.005, 0.1), self._between(0, 0.1))
+        return self._founded(beam)
+
+    def _tower(self) -> Beam:
+        profile = self._irregularity()
+        if self._chance(0.6):
+            profile *= self._density ** self._between(1, 3)
+        else:
+            profile *= np.exp(-self._between(-0.5, 4.5) * (self._middles - 0.5))
+        shear = self._log_between(20, 2e3) if self._chance(0.3) else _RIGID
+        beam = self._beam(profile, shear * profile)
+        # The user's mass holds the weight of a nacelle or a tank, but never its rotary inertia.
+        top = self._grid.mass[-1].sum()
+        if self._chance(0.8 if top > 3 * np.median(self._grid.spread_mass) + 0.05 else 0.15):
+            offset = self._between(0, 0.06) * self._chance(0.5)
+            self._load_end(beam, -1, top, self._log_between(0.015, 0.25), offset)
+            beam.end_mass[-1, -1] -= top
+        elif self._chance(0.15):
+            self._load_end(beam, -1, self._log_between(0.03, 1.5), self._log_between(0.01, 0.2))
+        return self._founded(beam)
+
+    def _bridge(self) -> Beam:
+        profile = self._girder()
+        shear = self._log_between(10, 1e3) if self._chance(0.25) else _RIGID
+        beam = self._beam(profile, shear * profile)
+        kind = self._random.random()
+        if kind < 0.25:  # a suspension bridge or a cable; past 4π², antisymmetry comes first
+            tension = self._log_between(10, 5e3)
+            beam.frame += tension * self._spans
+            beam.cable = (tension + 40) * self._log_between(5, 1e3) * self._chance(0.85)
+        elif kind < 0.32:  # an arch
+            beam.cable = self._log_between(300, 1e5)
+        elif kind < 0.39:  # stays, or a bed of soil
+            bed = self._log_between(100, 1e4) * np.exp(self._between(0, 4) * self._from_middle())
+            beam.ground += bed * self._lengths
+        elif kind < 0.54:
+            self._add_piers(beam)
+        elif kind < 0.6:  # a chain that only shears
+            beam = self._beam(1e-5 * profile, _RIGID * profile, profile)
+
+        is_pinned = self._grid.supports == "pinned-pinned"
+        as_stated, alike = self._chance(0.7), self._chance(0.6)
+        spring = 0.0
+        for end in (0, -1):
+            if end == 0 or not alike:
+                spring = self._log_between(0.3, 30) if is_pinned else self._log_between(3, 300)
+            if not as_stated:
+                beam.bending[end] = 1 / (1 / beam.bending[end] + 1 / spring)
+            elif is_pinned:
+                beam.bending[end] = 0
+        return beam
+
+    def _floating_beam(self) -> Beam:
+        profile = self._girder()
+        if self._chance(0.12):  # a chain, which translates freely but resists rotation
+            beam = self._beam(1e-5 * profile, _RIGID * profile, profile)
+            beam.rigid_modes = 1
+        else:
+            shear = self._log_between(20, 2e3) if self._chance(0.3) else _RIGID
+            beam = self._beam(profile, shear * profile)
+            beam.rigid_modes = 2
+        beam.bending[[0, -1]] = 0
+        for end in (0, -1):
+            if self._chance(0.3):  # the beam goes on past its last station
+                overhang = self._between(0, 0.2)
+                self._load_end(beam, end, overhang, overhang / 12**0.5, overhang / 2)
+        return beam
+
+    def _beam(
+        self,
+        bending: Float[np.ndarray, "elements"],
+        shear: Float[np.ndarray, "elements"],
+        frame: Float[np.ndarray, "elements"] | float = 0.0,
+    ) -> Beam:
+        """A beam with these rigidities, and with both ends held against rotation."""
+        spread = 1.0 if self._chance(0.3) else 1e-3
+        mass = (1 - spread) * self._grid.mass
+        mass[np.diag_indices_from(mass)] += spread * self._grid.spread_mass + 1e-6 * self._lengths
+        return Beam(
+            bending=1 / np.convolve(self._spans / bending, [0.5, 0.5]),
+            shear=np.minimum(shear, _RIGID) * self._spans,
+            frame=frame * self._spans,
+            outrigger=np.zeros_like(self._spans),
+            ground=np.zeros_like(self._nodes),
+            cable=0.0,
+            weak=np.zeros_like(self._spans),
+            mass=mass,
+            end_mass=np.zeros_like(mass),
+        )
+
+    def _taper(self) -> Float[np.ndarray, "elements"]:
+        kind = self._random.random()
+        if kind < 0.2:
+            return np.ones_like(self._middles)
+        if kind < 0.5:
+            return np.exp(-self._between(-0.5, 3) * self._middles)
+        if kind < 0.8:
+            return 1 - self._between(0, 0.9) * self._middles
+        return (self._weight_above + 0.03) ** self._between(0.3, 1)  # sized for its storey shear
+
+    def _setbacks(self) -> Float[np.ndarray, "elements"]:
+        profile = np.ones_like(self._middles)
+        if self._chance(0.2):  # a podium
+            profile[self._middles < self._between(0.05, 0.35)] *= self._log_between(1.5, 8)
+        if self._chance(0.2):
+            profile[self._middles > self._between(0.35, 0.92)] *= self._log_between(0.2, 0.8)
+        return profile
+
+    def _girder(self) -> Float[np.ndarray, "elements"]:
+        profile = self._irregularity()
+        if self._chance(0.5):
+            profile *= self._density ** self._between(1, 3)
+        if self._chance(0.25):  # haunches, or a belly
+            profile *= np.exp(self._between(-1.5, 2) * self._from_middle()[1:] ** 2)
+        if self._chance(0.15):
+            profile *= np.exp(self._between(-1.5, 1.5) * self._middles)
+        if self._chance(0.2):  # a crack
+            profile[np.abs(self._middles - self._between(0, 1)) < 0.025] *= self._between(0.15, 0.7)
+        return profile
+
+    def _irregularity(self) -> Float[np.ndarray, "elements"]:
+        waves = np.arange(1, 7)
+        sizes = self._random.standard_normal(len(waves)) / waves * 0.25 * self._chance(0.4)
+        return np.exp(np.cos(np.pi * np.outer(self._middles, waves)) @ sizes)
+
+    def _soften(self, beam: Beam, storey: int, factor: float) -> None:
+        """Let one storey shear, as if it kept only this share of a frame's stiffness."""
+        inside = self._storey == storey
+        beam.weak = inside.astype(float)
+        beam.frame[inside] *= factor
+        typical = self._sway_stiffness(beam) * self._spans[inside]
+        beam.shear[inside] = 1 / (1 / beam.shear[inside] + (1 / factor - 1) / typical)
+
+    def _add_outriggers(self, beam: Beam) -> None:
+        for _ in range(self._random.integers(1, 4)):
+            element = np.abs(self._middles - self._between(0.2, 1)).argmin()
+            bending = beam.bending[element] * self._lengths[element]
+            beam.outrigger[element] += bending * self._log_between(1, 40)
+
+    def _add_piers(self, beam: Beam) -> None:
+        side = self._between(0.2, 0.38)
+        layouts = ([0.5], [self._between(0.3, 0.7)], [side, 1 - side], [side, 1 - side])
+        spring = self._log_between(1e3, 1e7)
+        for pier in layouts[self._random.integers(len(layouts))]:
+            beam.ground[np.abs(self._nodes - pier).argmin()] += spring
+
+    def _load_end(
+        self, beam: Beam, end: int, mass: float, gyration: float, offset: float = 0.0
+    ) -> None:
+        """Attach a rigid body whose centre lies `offset` beyond an end."""
+        translation, slope = np.zeros((2, len(self._nodes)))
+        translation[end] = 1
+        slope[[end, 1 if end == 0 else -2]] = np.array([1, -1]) / self._spans[end]
+        centre = translation + offset * slope
+        beam.end_mass += mass * (np.outer(centre, centre) + gyration**2 * np.outer(slope, slope))
+
+    def _founded(self, beam: Beam) -> Beam:
+        """Free the top, and put the base on rock, soil or isolators."""
+        beam.bending[-1] = 0
+        sway = self._sway_stiffness(beam)
+        is_flexible = self._grid.supports == "flexible-free"
+        if self._chance(0.55 if is_flexible else 0.2):
+            rocking = sway * self._log_between(0.3, 30)
+            beam.bending[0] = 1 / (1 / beam.bending[0] + 1 / rocking)
+        if is_flexible:
+            beam.ground[0] = sway * self._log_between(0.08, 150)
+            if self._chance(0.25):  # a foundation that the user's mass leaves out
+                beam.end_mass[0, 0] += self._log_between(0.02, 0.3)
+        return beam
+
+    def _sway_stiffness(self, beam: Beam) -> float:
+        """Roughly the force that moves the top of a cantilever by 1."""
+        bending = np.sum((1 - self._nodes[:-1]) ** 2 / beam.bending[:-1])
+        wall = 1 / (bending + np.sum(self._spans**2 / beam.shear))
+        return wall + np.sum(beam.frame)
+
+    def _from_middle(self) -> Float[np.ndarray, "nodes"]:
+        return np.abs(2 * self._nodes - 1)
+
+    def _chance(self, probability: float) -> bool:
+        return self._random.random() < probability
+
+    def _between(self, low: float, high: float) -> float:
+        return low + (high - low) * self._random.random()
+
+    def _log_between(self, low: float, high: float) -> float:
+        return low * (high / low) ** self._random.random()
+
+
+def _relative(values: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n"]:
+    """Ratios to the median, kept from extremes such as a nacelle or a massless stretch."""
+    return np.clip(values / max(np.median(values), 1e-12), 0.1, 4)

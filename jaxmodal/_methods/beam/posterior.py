@@ -1,0 +1,141 @@
+"""The posterior of a batch, at the user's stations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxmodal._measurements import Batch
+from jaxmodal._methods.beam.conditioning import Mixture, condition, moments
+from jaxmodal._methods.beam.grid import Grid
+from jaxmodal._methods.beam.observation import Layout, make_layout
+from jaxmodal._methods.beam.prior import Bank, beam_prior
+from jaxmodal._structure import Structure
+
+_BLOCK = 32
+
+
+@dataclass(frozen=True)
+class BeamPosterior:
+    """Holds no bank, so that a result stays small and can be pickled."""
+
+    structure: Structure
+    sensors: Float[np.ndarray, "sensors"]
+    mode_numbers: Int[np.ndarray, "modes"]
+
+    def summary(
+        self, shapes: Batch, noise: Batch
+    ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "realizations modes"]]:
+        """The mean, the standard deviation and the weight of the beam members."""
+        with jax.enable_x64(True):
+            grid, bank, layout = self._setting()
+            mean, std, beam_weight = _map(_summary, (bank, layout), shapes, noise)
+        return grid.at_stations(mean), grid.at_stations(std, degree=1), beam_weight
+
+    def drift_std(
+        self, shapes: Batch, noise: Batch
+    ) -> Float[np.ndarray, "realizations stations-1 modes"]:
+        """The standard deviation of each storey's drift."""
+        with jax.enable_x64(True):
+            grid, bank, layout = self._setting()
+            (std,) = _map(_step_std, (bank, layout, grid.anchors), shapes, noise)
+        # Where stations were thinned, a storey has the drift of the stretch that it lies in.
+        ends = grid.nodes[grid.anchors]
+        stretch = np.searchsorted(ends[:-1], grid.stations[:-1], side="right") - 1
+        return (std / (np.diff(ends) * np.ptp(self.structure.heights))[:, None])[:, stretch]
+
+    def draws(
+        self, shapes: Batch, noise: Batch, count: int, seed: int
+    ) -> Float[np.ndarray, "realizations count stations modes"]:
+        """Joint draws of all the modes. The first realisation's are those that it has alone."""
+        random = np.random.default_rng(seed)
+        draws = np.full((len(shapes), count, len(self.structure.heights), shapes.shape[-1]), np.nan)
+        with jax.enable_x64(True):
+            grid, bank, layout = self._setting()
+            for index, realization in enumerate(zip(shapes, noise, strict=True)):
+                mixture = jax.device_get(_condition(bank, layout, *realization))
+                if np.isfinite(mixture.weight).all():
+                    at_nodes = _sample(mixture, np.asarray(bank.kernel_root), count, random)
+                    draws[index] = grid.at_stations(at_nodes)
+        return draws
+
+    def _setting(self) -> tuple[Grid, Bank, Layout]:
+        prior = beam_prior(self.structure, self.mode_numbers)
+        return *prior, make_layout(prior, self.structure.normalize(self.sensors))
+
+
+_condition = jax.jit(condition)
+
+
+def _summary(bank: Bank, layout: Layout, shapes: Array, noise: Array) -> tuple[Array, ...]:
+    mixture = condition(bank, layout, shapes, noise)
+    return *moments(mixture, bank.kernel_root), mixture.beam_weight
+
+
+def _step_std(
+    bank: Bank, layout: Layout, anchors: Array, shapes: Array, noise: Array
+) -> tuple[Array]:
+    def steps(values: Array, axis: int = 2) -> Array:
+        return jnp.diff(jnp.take(values, anchors, axis), axis=axis)
+
+    mixture = condition(bank, layout, shapes, noise)
+    mixture = mixture._replace(
+        mean=steps(mixture.mean), shared=steps(mixture.shared), own=steps(mixture.own)
+    )
+    return (moments(mixture, steps(bank.kernel_root, axis=1))[1],)
+
+
+def _map(
+    function: Callable[..., Any], constants: tuple, shapes: Batch, noise: Batch
+) -> list[np.ndarray]:
+    """Apply a function of one realisation to a batch, in blocks of one compiled size."""
+    blocks = []
+    for start in range(0, len(shapes), _BLOCK):
+        count = min(_BLOCK, len(shapes) - start)
+        padding = ((0, _BLOCK - count), (0, 0), (0, 0))
+        block = (np.pad(x[start : start + count], padding) for x in (shapes, noise))
+        blocks.append(_map_block(function, constants, count, *block))
+    return [np.concatenate(parts)[: len(shapes)] for parts in zip(*blocks, strict=True)]
+
+
+@partial(jax.jit, static_argnums=0)
+def _map_block(
+    function: Callable[..., Any], constants: tuple, count: int, shapes: Array, noise: Array
+) -> tuple[Array, ...]:
+    """The explanations of a realisation fill the vector lanes, so realisations take turns."""
+    one = jax.jit(partial(function, *constants))
+
+    def step(index: Array, outputs: tuple[Array, ...]) -> tuple[Array, ...]:
+        results = one(shapes[index], noise[index])
+        return jax.tree.map(lambda output, x: output.at[index].set(x), outputs, results)
+
+    blank = [jnp.zeros((_BLOCK, *x.shape)) for x in one.eval_shape(shapes[0], noise[0])]
+    return jax.lax.fori_loop(0, count, step, tuple(blank))
+
+
+def _sample(
+    mixture: Mixture,
+    kernel_root: Float[np.ndarray, "modes nodes nodes"],
+    count: int,
+    random: np.random.Generator,
+) -> Float[np.ndarray, "count nodes modes"]:
+    components, modes, nodes, rank = mixture.shared.shape
+    chosen = random.choice(components, count, p=mixture.weight)
+    directions = mixture.seen.directions
+    draws = np.empty((modes, nodes, count))
+    for k in np.unique(chosen):
+        size = np.count_nonzero(chosen == k)
+        white = random.standard_normal((modes, nodes, size))
+        white -= directions.mT @ ((1 - mixture.unexplained[k])[..., None] * (directions @ white))
+        draws[..., chosen == k] = (
+            mixture.mean[k][..., None]
+            + mixture.shared[k] @ random.standard_normal((rank, size))
+            + mixture.own[k][..., None] * random.standard_normal((modes, 1, size))
+            + mixture.discrepancy[k][:, None, None] * (kernel_root @ white)
+        )
+    return draws.T * mixture.seen.scale

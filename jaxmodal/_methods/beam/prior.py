@@ -1,0 +1,100 @@
+"""The prior of one structure: a bank of reference beams, and a kernel for what they miss."""
+
+import hashlib
+from collections import OrderedDict
+from threading import Lock
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+from threadpoolctl import threadpool_limits
+
+from jaxmodal._methods.beam.grid import Grid, make_grid
+from jaxmodal._methods.beam.mechanics import RANK, Mechanics
+from jaxmodal._methods.beam.population import Population
+from jaxmodal._structure import Structure
+
+HIGHEST_MODE = 40  # above it, no structure is a beam
+# A measured mode may be this many places from its number in a reference beam's order.
+OFFSETS = (0, -1, 1, -2, 2)
+
+_MOST_MEMBERS, _FEWEST_MEMBERS = 1024, 128
+_BANK_BYTES = 130e6
+_PRIORS_KEPT = 2
+
+_LENGTH = 1.2
+_ROUGH = 0.1
+
+
+class Bank(NamedTuple):
+    """Shapes have unit root mean square.
+
+    Attributes:
+        shapes, derivatives: The members' modes, and their first-order changes.
+        candidates: For each measured mode and each of `OFFSETS`, its index among those modes.
+        kernel_root: L of each measured mode's discrepancy, whose covariance is LLᵀ.
+        has_beam: Whether the mode is low enough to be in the bank.
+    """
+
+    shapes: Float[Array, "members beam_modes nodes"]
+    derivatives: Float[Array, "members beam_modes nodes rank"]
+    candidates: Int[Array, "modes offsets"]
+    kernel_root: Float[Array, "modes nodes nodes"]
+    has_beam: Array
+
+
+class Prior(NamedTuple):
+    grid: Grid
+    bank: Bank
+
+
+_recent: OrderedDict[tuple, Prior] = OrderedDict()
+_lock = Lock()
+
+
+def beam_prior(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prior:
+    """The prior, which takes a second or two to build unless it was used lately. Needs float64."""
+    content = hashlib.sha256(structure.heights.data)
+    content.update(structure.mass.data)
+    key = (content.digest(), structure.supports, tuple(mode_numbers))
+    # One BLAS thread is faster on small matrices, and gives the same digits in every process.
+    with _lock:
+        if key not in _recent:
+            with threadpool_limits(1):
+                _recent[key] = _build(structure, mode_numbers)
+        _recent.move_to_end(key)
+        if len(_recent) > _PRIORS_KEPT:
+            _recent.popitem(last=False)
+        return _recent[key]
+
+
+def _build(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prior:
+    capped = np.minimum(mode_numbers, HIGHEST_MODE)
+    grid = make_grid(structure, capped.max())
+    lowest = -1 if structure.supports == "free-free" else 1
+    numbers, candidates = np.unique(
+        np.maximum(capped[:, None] + OFFSETS, lowest), return_inverse=True
+    )
+    size = (len(numbers), len(grid.nodes))
+    members = int(np.clip(_BANK_BYTES / (8 * RANK * np.prod(size)), _FEWEST_MEMBERS, _MOST_MEMBERS))
+    shapes, derivatives = np.empty((members, *size)), np.empty((members, *size, RANK))
+    population, mechanics = Population(grid), Mechanics(grid)
+    for member in range(members):
+        shapes[member], derivatives[member] = mechanics.modes(population.draw(), numbers)
+    roots = np.stack([_kernel_root(grid, number) for number in capped])
+    arrays = shapes, derivatives, candidates, roots, mode_numbers <= HIGHEST_MODE
+    return Prior(grid, Bank(*map(jnp.asarray, arrays)))
+
+
+def _kernel_root(grid: Grid, mode_number: int) -> Float[np.ndarray, "nodes nodes"]:
+    """Matérn 5/2 on the scale of the mode's waves, plus a rough part, pinned at the supports."""
+    distance = np.abs(grid.nodes[:, None] - grid.nodes) * (mode_number + 0.5) / _LENGTH
+    r = 5**0.5 * distance
+    kernel = (1 + r + r**2 / 3) * np.exp(-r) + _ROUGH**2 * np.exp(-distance)
+    # With the supports first, the rest of the factor is that of the process given their zeros.
+    order = np.argsort(grid.free, kind="stable")
+    root = np.zeros_like(kernel)
+    root[order] = np.linalg.cholesky(kernel[np.ix_(order, order)])
+    root[:, : np.sum(~grid.free)] = 0
+    return root / np.sqrt(np.mean(np.sum(root**2, axis=1)))

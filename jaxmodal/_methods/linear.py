@@ -1,0 +1,31 @@
+"""What the baselines share: each is one linear map per pattern of missing values."""
+
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxmodal._measurements import Measurements
+from jaxmodal._methods.fit import Fit
+from jaxmodal._status import Status
+from jaxmodal._structure import Structure
+
+# From which sensors measured, and their values, to the stations. Columns must not interact.
+LinearMap = Callable[
+    [Bool[np.ndarray, "sensors"], Float[np.ndarray, "measured columns"]],
+    Float[np.ndarray, "stations columns"],
+]
+
+
+def expand_linearly(structure: Structure, data: Measurements, apply: LinearMap) -> Fit:
+    """Apply the map once to all the modes that the same sensors measured."""
+    realizations, sensors, modes = data.shapes.shape
+    rows = data.shapes.mT.reshape(-1, sensors)
+    patterns, pattern_of = np.unique(~np.isnan(rows), axis=0, return_inverse=True)
+    mean = np.empty((len(rows), len(structure.heights)))
+    for index, measured in enumerate(patterns):
+        alike = pattern_of == index
+        mean[alike] = apply(measured, rows[np.ix_(alike, measured)].T).T
+    mean[:, structure.fixed] = 0
+    mean = np.ascontiguousarray(mean.reshape(realizations, modes, -1).mT)
+    return Fit(mean=mean, status=np.full(realizations, Status.CONVERGED))
