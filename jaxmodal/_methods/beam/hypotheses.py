@@ -14,7 +14,7 @@ from jax.nn import logsumexp
 from jaxtyping import Array, Float, Int
 
 from jaxmodal._methods.beam.observation import Layout, Observation
-from jaxmodal._methods.beam.prior import OFFSETS, Bank
+from jaxmodal._methods.beam.prior import Bank
 
 SCALE_STD = 2.0  # of a mode's unknown factor, in units of `Observation.scale`
 _SHORTLIST = 64
@@ -72,7 +72,7 @@ class Hypotheses(NamedTuple):
 def shortlist(bank: Bank, layout: Layout, seen: Observation) -> Hypotheses:
     """A weighted sample of explanations, which holds all the likely ones."""
     regimes = Regime(*map(jnp.array, zip(*REGIMES, strict=True)))
-    modes, offsets, _, members = layout.shapes.shape
+    _, offsets, _, members = layout.shapes.shape
     shapes = seen.rotation[:, None] @ layout.shapes
     numbered = _screen(seen, shapes[:, 0], regimes.screening)
     reordered = jax.vmap(_screen, (None, 1, None), 1)(
