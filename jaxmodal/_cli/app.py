@@ -10,6 +10,7 @@ import typer
 
 import jaxmodal
 from jaxmodal._cli.cache import use_compilation_cache
+from jaxmodal._cli.expand import expand
 from jaxmodal._errors import InputError, ModalWarning
 
 app = typer.Typer(
@@ -19,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(expand)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,71 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxmodal._errors import InputError
+
+if TYPE_CHECKING:
+    from jaxmodal._structure import Structure
+
+StructureFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--structure",
+        metavar="FILE",
+        help="A table of height and mass with a row per station, or a mass matrix.",
+    ),
+]
+Floors = Annotated[
+    int | None,
+    typer.Option(
+        "--floors", metavar="N", help="Instead of --structure: equal masses at floors 1 to N."
+    ),
+]
+Supports = Annotated[
+    str,
+    typer.Option(
+        "--supports",
+        metavar="S",
+        help="fixed-free, pinned-pinned, fixed-fixed, flexible-free or free-free.",
+    ),
+]
+
+
+def load_structure(
+    path: Path | None, floors: int | None, supports: str, **file_options: Any
+) -> Structure:
+    """The structure of --structure or --floors. Notes on its file go to standard error."""
+    from jaxmodal._structure import Structure
+    from jaxmodal.io import read_structure
+
+    if path is not None and floors is not None:
+        raise InputError("give --structure or --floors, not both")
+    if floors is not None:
+        return Structure.uniform(floors, supports)
+    if path is None:
+        raise InputError("describe the structure with --structure FILE or --floors N")
+    structure = read_structure(path, supports, **file_options)
+    print_notes(structure.notes)
+    return structure
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def parse_numbers(option: str, text: str | None) -> list[float] | None:
+    """The numbers in "1,2.5,4"."""
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{option} must be numbers with commas between them, such as 1,2.5,4, not {text!r}"
+        ) from None

@@ -1,0 +1,80 @@
+"""The one place where a file's bytes are read and become text."""
+
+import codecs
+import re
+from os import PathLike
+from pathlib import Path
+
+from jaxmodal._errors import InputError
+from jaxmodal._limits import MAX_FILE_BYTES
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
+_SAMPLE_BYTES = 20_000
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+def check_size(path: Path, size: int) -> None:
+    """Refuse a file whose contents, unpacked, take `size` bytes if that is too many."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} holds {size / 1e6:,.0f} MB or more, above the limit of "
+            f"{MAX_FILE_BYTES / 1e6:,.0f} MB"
+        )
+
+
+def read_bytes(path: Path) -> bytes:
+    """The contents of a file or pipe that is within the limit."""
+    check_size(path, path.stat().st_size)
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    check_size(path, len(data))
+    return data
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """A text file in any Unicode form or Windows code page, with every line ending in "\\n"."""
+    data = read_bytes(Path(path))
+    encoding = _unicode_form(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding not in (None, "utf-8"):
+            raise InputError(f"{path} is cut short or damaged: {error}") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data), errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z
+    if _CONTROL.search(text):
+        raise InputError(f"{path} is not a text file, or is damaged: it holds control characters")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_form(data: bytes) -> str | None:
+    """The encoding that a byte-order mark states, or that UTF-16's zero bytes give away."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 > low.count(0):
+            return encoding
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    """The likeliest code page. They all agree on digits, so a wrong guess changes no number."""
+    from charset_normalizer import from_bytes
+
+    foreign = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    # Accents stand alone among ASCII letters; other scripts come in runs.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d-\x90\x9d]|(?:[\x81-\x9f][@-~]){2}", foreign):
+        return _WESTERN
+    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else _WESTERN

@@ -1,0 +1,165 @@
+"""Which module reads or writes each kind of file, and which of a file's tables is meant.
+
+A module that reads has `read(path)`, and returns grids, tables or variables. One that writes has
+`write(result, file)`. Each is imported on first use.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+from jaxmodal._errors import InputError, check_choice
+from jaxmodal.io import _places, _text
+from jaxmodal.io._arrays import Variables, appendix_penalty
+from jaxmodal.io._grid import Grid, find_table
+from jaxmodal.io._headers import fold
+from jaxmodal.io._loaded import Directory
+from jaxmodal.io._table import Column, Table, listed
+
+READERS = {
+    "_workbook": (".xlsx", ".xlsm", ".xltx", ".xls", ".xlsb", ".ods", ".numbers"),
+    "_uff": (".uff", ".unv"),
+    "_matlab": (".mat",),
+    "_numpy": (".npy", ".npz"),
+    "_matrix_market": (".mtx", ".mm"),
+}
+WRITERS = {
+    "_csv": (".csv",),
+    "_json": (".json",),
+    "_numpy": (".npz",),
+    "_matlab": (".mat",),
+    "_uff": (".uff", ".unv"),
+    "_html": (".html", ".htm"),
+}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+class Unreadable(NamedTuple):
+    """A sheet that holds no table. That matters only if it is the one that is wanted."""
+
+    name: str
+    error: InputError
+
+
+Sheets = list[Table | Unreadable]
+
+
+def module_for(path: Path, formats: dict[str, tuple[str, ...]]) -> ModuleType | None:
+    for module, extensions in formats.items():
+        if path.suffix.lower() in extensions:
+            return import_module(f"jaxmodal.io.{module}")
+    return None
+
+
+def open_file(path: Path, decimal: str | None = None) -> Sheets | Variables:
+    """What a file holds. One with an unknown extension is text."""
+    if decimal is not None:
+        check_choice("decimal", decimal, _DECIMAL_MARKS)
+    contents = (module_for(path, READERS) or _text).read(path)
+    if isinstance(contents, Variables):
+        return contents
+    return [_as_table(item, _DECIMAL_MARKS.get(decimal or "")) for item in contents]
+
+
+def choose_table(
+    sheets: Sheets, wanted: str | int | None, option: str, *tests: Callable[[Table], bool]
+) -> Table:
+    """The sheet that the user named, or else the only one that passes the first test any does."""
+    if wanted is not None:
+        return _readable(_named(sheets, wanted))
+    tables = [sheet for sheet in sheets if isinstance(sheet, Table) and not sheet.is_hidden]
+    # A damaged sheet with the right columns must not be passed over for a lesser one.
+    for test in (*tests, lambda _: True):
+        passing = [table for table in tables if test(table)]
+        if len(passing) > 1:
+            raise InputError(
+                f"{passing[0].source} is one of several that could be meant: "
+                f"{listed(table.name for table in passing)}; choose one with {option}"
+            )
+        if passing:
+            if len(tables) > 1:
+                passing[0].note(f"chosen by its columns; {option} chooses another")
+            return passing[0]
+        for sheet in sheets:
+            if isinstance(sheet, Unreadable) and ", line " in str(sheet.error):
+                raise sheet.error
+    return _readable(sheets[0])
+
+
+def read_directories(
+    path: str | PathLike[str] | None, axis: str | None, decimal: str | None
+) -> list[Directory]:
+    """The names and heights in the user's table of nodes."""
+    if path is None:
+        return []
+    tables = _node_tables(Path(path), decimal)
+    directories = _places.directories_in(tables, axis)
+    if not directories:
+        raise tables[0].error(
+            "expected a column of names (node, joint, storey, sensor) that each have one height, "
+            f"and a column of heights (height, elevation, z); the columns are "
+            f"{listed(column.name for column in tables[0].columns)}"
+        )
+    return directories
+
+
+def read_node_heights(
+    path: str | PathLike[str] | None, axis: str | None, decimal: str | None
+) -> _places.Places | None:
+    """The heights in the user's table of nodes, in the order of its rows."""
+    if path is None:
+        return None
+    tables = _node_tables(Path(path), decimal)
+    for table in tables:
+        if places := _places.stated_places(table, axis):
+            return places
+    raise _places.unplaced(tables[0])
+
+
+def stored_penalty(path: Path) -> float | None:
+    """The penalty that a MATLAB file holds beside its shapes."""
+    contents = open_file(path) if path.suffix.lower() == ".mat" else None
+    return appendix_penalty(contents) if isinstance(contents, Variables) else None
+
+
+def _node_tables(path: Path, decimal: str | None) -> list[Table]:
+    sheets = open_file(path, decimal)
+    if isinstance(sheets, Variables):
+        raise InputError(f"{path}: a table of nodes must be a text table, a workbook or UFF")
+    tables = [sheet for sheet in sheets if isinstance(sheet, Table)] or [_readable(sheets[0])]
+    return [table if table.has_header else _nodes_by_position(table) for table in tables]
+
+
+def _nodes_by_position(table: Table) -> Table:
+    """Without a header: a height, a name and a height, or a name and three coordinates."""
+    layouts = {1: ["height"], 2: ["name", "height"], 4: ["node", "x", "y", "z"]}
+    names = layouts.get(len(table.columns), [])
+    columns = [Column.named(n, c.cells) for n, c in zip(names, table.columns, strict=False)]
+    return replace(table, columns=columns or table.columns)
+
+
+def _as_table(item: Grid | Table, decimal: str | None) -> Table | Unreadable:
+    try:
+        return item if isinstance(item, Table) else find_table(item, decimal)
+    except InputError as error:
+        return Unreadable(item.name, error)
+
+
+def _named(sheets: Sheets, wanted: str | int) -> Table | Unreadable:
+    for sheet in sheets:
+        if fold(sheet.name) == fold(str(wanted)):
+            return sheet
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
+        return sheets[int(wanted) - 1]
+    known = [sheet.name for sheet in sheets if sheet.name]
+    raise InputError(f"there is no sheet {wanted!r}; the file has {listed(known) or 'no sheets'}")
+
+
+def _readable(sheet: Table | Unreadable) -> Table:
+    if isinstance(sheet, Unreadable):
+        raise sheet.error
+    return sheet

@@ -1,0 +1,207 @@
+"""What a column's name says about it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+from jaxmodal._errors import check_choice
+
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
+DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
+
+
+class Role(Enum):
+    """What a column holds."""
+
+    ELEVATION = auto()
+    HEIGHT = auto()  # an elevation too, unless the table also has one of those
+    STOREY_HEIGHT = auto()
+    COORDINATE = auto()
+    POSITION = auto()  # a height or a name, as in "Station"
+    FLOOR = auto()  # floor numbers, storey names or heights: only the values can tell
+    FLOOR_INDEX = auto()  # certainly floor numbers, as the paper's `obs_floors` are
+    NAME = auto()
+    SENSOR = auto()  # a name too, but sensor 3 need not be at node 3
+    MODE = auto()  # the mode's number, where each mode has rows of its own
+    CASE = auto()
+    STEP_TYPE = auto()
+    SHAPE = auto()
+    MASS = auto()
+    UNKNOWN = auto()
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A column's role, and for a shape which mode, direction and part of it."""
+
+    role: Role = Role.UNKNOWN
+    unit: str = ""
+    mode: int | None = None
+    direction: str | None = None
+    part: str = "value"
+    qualified: bool = False  # the name has more words, as in "mode 1 (model)"
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_FLOOR = "(?:store?y|floor|level|lvl)"
+_NUMBER = "(?:no|nr|num|number|id|index|name|label)?"
+# Matched against a name's letters alone, so that spaces and punctuation do not matter.
+_ROLES = {
+    Role.ELEVATION: rf"(?:{_FLOOR}|sensor|node|joint)?(?:elevation|elev|altitude)s?|{_FLOOR}level"
+    rf"|(?:cumulative|total)height|heightabove(?:base|ground)|cota|kote|标高|標高|отметка",
+    Role.STOREY_HEIGHT: rf"(?:inter)?{_FLOOR}height|geschosshohe|层高|階高",
+    Role.HEIGHT: r"(?:sensor|node|station)?heights?[hz]?|h|hohe|hoehe|hauteur|altura|altezza"
+    r"|hoogte|высота|高度|高さ",
+    Role.POSITION: r"(?:sensor|node)?(?:position|pos|location|distance|coordinate)s?[xz]?"
+    r"|station|chainage|span",
+    Role.FLOOR: rf"{_FLOOR}s?{_NUMBER}|stories|geschoss|etage|piso|planta|piano|этаж|楼层|階",
+    Role.NAME: rf"(?:joint|node|point|dof|unique|knoten|pointelm){_NUMBER}|name|label|id",
+    Role.SENSOR: rf"(?:sensor|channel|accelerometer){_NUMBER}",
+    Role.MODE: rf"mode{_NUMBER}|step(?:num|number|no)",
+    Role.CASE: r"(?:output|load|modal)?case(?:combo)?",
+    Role.STEP_TYPE: r"steptype",
+}
+_COORDINATE = re.compile(r"(?:global|coord|coordinate)?([xyz])(?:orr|coord|coordinate)?")
+_MASS = re.compile(
+    rf"(?:{_FLOOR}|lumped|nodal|seismic|node|joint|total)?"
+    r"(?:mass|masses|masse|massa|masa|weight|gewicht|масса|质量|質量|重量)"
+    r"(?:u?(?P<direction>[xyz])|(?P<spread>per(?:unit)?length|density))?|m|mi"
+)
+_MODE_WORDS = _words(
+    "mode modes modal modeshape shape shapes phi psi φ ψ eigenvector eigenmode eigenform vector "
+    "modo forma форма мода 振型 模态 モード 次 次モード 阶 阶振型"
+)
+_FILLERS = _words("no nr number st nd rd th of dir direction part measured normalized normalised")
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+_PARTS = {
+    "value": _words("value u displacement disp amplitude amp magnitude mag abs mean real re"),
+    "std": _words("std sd stdev stddev sigma σ noise uncertainty error err standard deviation dev"),
+    "imaginary": _words("imag im imaginary"),
+    "phase": _words("phase angle"),
+}
+_UNITS = {
+    "m": _words("m meter meters metre metres м"),
+    "cm": _words("cm centimeters centimetres см"),
+    "mm": _words("mm millimeter millimeters millimetre millimetres мм"),
+    "km": _words("km"),
+    "ft": _words("ft feet foot"),
+    "in": _words("in inch inches"),
+    "deg": _words("deg degree degrees °"),
+    "rad": _words("rad radian radians"),
+    **{unit: _words(unit) for unit in ("kg", "t", "ton", "tons", "tonne", "tonnes", "kn", "kip")},
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_FREQUENCY = re.compile(r"(?:\b[ft]\s*=\s*)?\d+[.,]\d+\s*(?:hz|s)\b|\d+\s*hz\b")
+_LONGEST = 120  # characters in a name
+
+
+def fold(text: str) -> str:
+    """Text without its case, accents and typographic forms."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters)).casefold().strip()
+
+
+def direction_of(word: str) -> str | None:
+    """One of `DIRECTIONS` for the spellings in use: X, UX, U1, DX, RZ, R3, θz."""
+    found = re.fullmatch(r"(?:(r|rot|θ)|u|d|t|disp)?([xyz])|(?:(r)|u)([123])", fold(word))
+    if not found:
+        return None
+    axis = found[2] or "xyz"[int(found[4]) - 1]
+    return f"r{axis}" if found[1] or found[3] else axis
+
+
+def checked_direction(word: str | None, option: str = "direction") -> str | None:
+    """The direction, or for `option="axis"` the axis, that the user means."""
+    if word is None:
+        return None
+    found = direction_of(str(word)) or str(word)
+    check_choice(option, found, DIRECTIONS[:3] if option == "axis" else DIRECTIONS)
+    return found
+
+
+def unit_of(text: str) -> str:
+    """The usual symbol of a unit that we know, or else the text itself."""
+    text = fold(text).strip("()[]{}. ")
+    return next((unit for unit, spellings in _UNITS.items() if text in spellings), text)
+
+
+@lru_cache(maxsize=4096)
+def interpret(name: str) -> Meaning:
+    """What the column of this name holds."""
+    if len(name) > _LONGEST:
+        return Meaning()
+    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)).replace("_", " ")
+    text, frequencies = _FREQUENCY.subn(" ", text)
+    text, unit = _without_unit(text)
+    words = re.findall(r"\b[ur][123]\b|[^\W\d]+|\d+", text)
+    if frequencies and not words:
+        return Meaning(Role.SHAPE)
+    key = "".join(words)
+    for role, pattern in _ROLES.items():
+        if re.fullmatch(pattern, key):
+            return Meaning(role, unit)
+    if found := _COORDINATE.fullmatch(key):
+        return Meaning(Role.COORDINATE, unit, direction=found[1])
+    if found := _MASS.fullmatch(key):
+        spread = found["spread"] or re.fullmatch(r"\w+ ?/ ?(?:[cm]?m|ft|in)", unit)
+        return Meaning(Role.MASS, unit, None, found["direction"], "spread" if spread else "value")
+    return _as_shape(words, unit)
+
+
+def _without_unit(text: str) -> tuple[str, str]:
+    """Take the unit from "z (m)", "z/m" or "z in m". Brackets that say more, "(std)", stay."""
+    unit = ""
+    for found in _BRACKETS.finditer(text):
+        inside = found[1].strip()
+        if not (inside.isdecimal() or direction_of(inside) or _part_of(inside)):
+            symbols = [unit_of(word) for word in inside.split()]  # as in "(ft above ground)"
+            known = [symbol for symbol in symbols if symbol in _UNITS]
+            unit = unit or (known[-1] if known and "/" not in inside else inside)
+            text = text.replace(found[0], " ")
+    if found := re.fullmatch(r"(.*\w)\W+(\w+ ?/ ?(?:[cm]?m|ft))\W*", text):
+        return found[1], found[2]
+    found = re.fullmatch(r"(.*?\w)(?: in)?[\s/,-]+(\w+)\W*", text)
+    if found and unit_of(found[2]) in _UNITS:
+        return found[1], unit_of(found[2])
+    return text, unit
+
+
+def _part_of(word: str) -> str | None:
+    return next((part for part, words in _PARTS.items() if word in words), None)
+
+
+def _as_shape(words: list[str], unit: str) -> Meaning:
+    words = [piece for word in words for piece in _split_symbol(word)]
+    numbers = [int(word) for word in words if word.isdecimal()]
+    numbers += [_ORDINALS.index(word) + 1 for word in words if word in _ORDINALS]
+    directions = [found for word in words if (found := direction_of(word))]
+    parts = [found for word in words if (found := _part_of(word))]
+    says_mode = bool(_MODE_WORDS.intersection(words)) or (words[:1] == ["m"] and len(numbers) == 1)
+    others = [
+        word
+        for word in words
+        if not (word.isdecimal() or direction_of(word) or _part_of(word))
+        and word not in {*_MODE_WORDS, *_FILLERS, *_ORDINALS, "m"}
+    ]
+    is_shape = (says_mode and numbers) or (not others and (says_mode or directions or parts))
+    if not is_shape or len(numbers) > 1 or len(directions) > 1:
+        return Meaning(unit=unit)
+    return Meaning(
+        Role.SHAPE,
+        unit,
+        mode=numbers[0] if numbers else None,
+        direction=directions[0] if directions else None,
+        part=next((part for part in parts if part != "value"), "value"),
+        qualified=bool(others),
+    )
+
+
+def _split_symbol(word: str) -> tuple[str, ...]:
+    """Such as "φx" into "φ" and "x"."""
+    found = re.fullmatch(r"(phi|psi|φ|ψ|mode)(r?[xyz]|std)", word)
+    return found.groups() if found else (word,)

@@ -1,0 +1,44 @@
+"""Calling the libraries that know the binary formats."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from io import BytesIO
+from pathlib import Path
+from types import ModuleType
+
+from jaxmodal._errors import InputError
+from jaxmodal.io._encoding import check_size
+
+
+def import_extra(module: str, purpose: str) -> ModuleType:
+    """A library of the `formats` extra."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module}, from jaxmodal's 'formats' extra; install it with: "
+            f"python -m pip install {module}"
+        ) from None
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """On a damaged file, libraries raise nearly anything. Make that one `InputError`."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles, duplicate names and the like
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise InputError(f"{path} is not {kind}, or is damaged: {reason}") from None
+
+
+def check_archive(path: Path, data: bytes) -> None:
+    """Refuse a zip file that would unpack to more than the limit."""
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        check_size(path, sum(member.file_size for member in archive.infolist()))

@@ -1,0 +1,138 @@
+"""Where on a structure the rows of a table of mode shapes were measured."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmodal._structure import Structure
+from jaxmodal.io import _places
+from jaxmodal.io._headers import Role
+from jaxmodal.io._loaded import Directory
+from jaxmodal.io._numbers import is_number
+from jaxmodal.io._places import Heights, Places, key
+from jaxmodal.io._table import Column, Table, listed
+
+
+def locate(
+    table: Table,
+    structure: Structure | None,
+    heights_from: str | int | None,
+    axis: str | None,
+    nodes: Sequence[Directory],
+    other_tables: Sequence[Table],
+) -> Places:
+    """The rows' own heights, or else those of their names, or else those of their floors."""
+    if heights_from is not None:
+        column = table.column(heights_from)
+        named = Table(table.source, [column.meant(role=Role.NAME)], table.lines, notes=table.notes)
+        found = _places.look_up(named, nodes, supplied=True, partly=True)
+        if found is None and column.meaning.role is Role.FLOOR and _counts_floors(structure):
+            found = _on_floors(table, column, structure)
+        return found or _places.read_heights(table, column, structure)
+    if indices := table.having(Role.FLOOR_INDEX):
+        return _at_indices(table, indices[0], table.reals(indices[0]), structure)
+    if not table.has_header:
+        return _first_column(table, structure)
+
+    heights = _places.height_column(table, axis)
+    floors = [column for column in table.having(Role.FLOOR) if column is not heights]
+    if floors and _counts_floors(structure) and (heights or not nodes):
+        if found := _on_floors(table, floors[0], structure):
+            return found
+    if heights:
+        return _places.read_heights(table, heights, structure)
+    found = (
+        _places.look_up(table, nodes, supplied=True, partly=True)
+        or _places.look_up(table, _places.directories_in(other_tables, axis), supplied=False)
+        or _places.look_up(table, getattr(structure, "_directories", ()), supplied=False)
+    )
+    if found:
+        return found
+    if storeys := table.having(Role.STOREY_HEIGHT):
+        return _places.read_heights(table, storeys[0], structure)
+    if floors and not nodes and (found := _floors_or_heights(table, floors[0], structure)):
+        return found
+    raise _places.unplaced(table)
+
+
+def on_structure(table: Table, places: Places, structure: Structure | None) -> Heights:
+    """The heights in the structure's unit."""
+    wanted = getattr(structure, "unit", None)
+    if places.unit and wanted and places.unit != wanted:
+        table.note(f"heights are converted from {places.unit} to the structure's {wanted}")
+    elif places.unit and _counts_floors(structure):
+        table.note(
+            f"heights in {places.unit} are used as they are, on a structure of floor numbers"
+        )
+    return _places.converted(places.heights, places.unit, wanted)
+
+
+def _counts_floors(structure: Structure | None) -> bool:
+    """Whether the structure's heights are floor numbers."""
+    if structure is None or getattr(structure, "unit", None):
+        return False
+    is_numbered = np.array_equal(structure.heights, np.arange(len(structure.heights)))
+    return is_numbered or getattr(structure, "_in_floors", False)
+
+
+def _on_floors(table: Table, column: Column, structure: Structure | None) -> Places | None:
+    roof = None if structure is None else structure.heights[-1]
+    numbers = _places.floor_numbers(table, column, roof)
+    return None if numbers is None else Places(numbers)
+
+
+def _at_indices(
+    table: Table, column: Column, floors: Heights, structure: Structure | None
+) -> Places:
+    """Floor k is k stations above the first."""
+    if structure is None:
+        return Places(floors)
+    top = len(structure.heights) - 1
+    for row in np.flatnonzero((floors % 1 != 0) | (floors < 0) | (floors > top))[:1]:
+        raise table.error(
+            f"{column.name} has {floors[row]:g}, but the structure's floors are 0 to {top}"
+        )
+    if not _counts_floors(structure):
+        table.note(f"{column.name} is read as floor numbers, counted from 0 at the first station")
+    return Places(structure.heights[floors.astype(int)])
+
+
+def _floors_or_heights(table: Table, column: Column, structure: Structure | None) -> Places | None:
+    """People put both floor numbers and heights under "Level". The structure may tell which."""
+    if structure is None:
+        return _on_floors(table, column, None)
+    is_numeric = np.array([is_number(cell) for cell in column.cells])
+    floors = _places.floor_numbers(table, column, len(structure.heights) - 1)
+    # Whether "Level 1" is the ground or the floor above it depends on the country.
+    if floors is None or any(not is_number(x) and any(map(str.isdigit, x)) for x in column.labels):
+        return None
+    numbers = floors[is_numeric]
+    are_floors = np.isin(numbers, np.arange(len(structure.heights))).all()
+    at_stations = (_places.nearest(structure.heights, numbers) >= 0).all()
+    if are_floors and at_stations and numbers.any():
+        raise table.error(
+            f"{column.name} {listed(column.labels, 5)} could be floor numbers or heights. For "
+            f"heights use --heights-from '{column.name}'; for floors give a table of the floors "
+            "and their heights with --nodes"
+        )
+    if not are_floors and (at_stations or (numbers % 1).any() or key(column.name) == "level"):
+        table.note(f"{column.name} is read as heights, not as floor numbers")
+        return _places.read_heights(table, column, structure)
+    return _at_indices(table, column, floors, structure)
+
+
+def _first_column(table: Table, structure: Structure | None) -> Places:
+    """Without a header, the first column places the rows, unless it is plainly a mode."""
+    column = table.columns[0]
+    if column.meaning.role is Role.SHAPE:
+        raise _places.unplaced(table)
+    places = _places.read_heights(table, column, structure)
+    steps = np.diff(places.heights)
+    if structure is not None and len(steps) and len(structure.heights) > 3:
+        low, second, top = structure.heights[[0, 1, -1]]
+        if places.heights.max() <= max(second, low + (top - low) / 20) and (steps % 1).any():
+            raise table.error(
+                "there is no header, and the first column looks like a mode, not like heights; "
+                "give the rows' heights with --heights, or else use --heights-from 1"
+            )
+    return places

@@ -1,0 +1,66 @@
+"""Results to files, by extension."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from jaxmodal._atomic import atomic_write
+from jaxmodal._errors import InputError
+from jaxmodal._result import Expansion
+from jaxmodal.io._formats import WRITERS, module_for
+from jaxmodal.io._library import import_extra
+
+if TYPE_CHECKING:
+    from jaxmodal._methods.validation import Validation
+
+
+def write_result(
+    result: Expansion, path: str | PathLike[str], *, validation: Validation | None = None
+) -> None:
+    """Write a result as .csv, .json, .npz, .mat, .uff or .html. The file is whole or absent.
+
+    Args:
+        result: What `expand` returned. Only .json, .npz and .mat hold a batch.
+        validation: What `validate` returned, for the .html report and for .json.
+    """
+    path = Path(path)
+    writer = writer_for(path)
+    if not isinstance(result, Expansion):
+        raise InputError(f"expected the result of jaxmodal.expand, not {type(result).__name__}")
+    if result.mean.ndim == 3 and not writer.HOLDS_BATCHES:
+        raise InputError(
+            f"{path}: this format holds one realisation; write result[i], or use .npz, .json "
+            "or .mat for the whole batch"
+        )
+    extra = {"validation": validation} if getattr(writer, "HOLDS_VALIDATION", False) else {}
+    with atomic_write(path) as file:
+        writer.write(result, file, **extra)
+
+
+def writer_for(path: Path) -> ModuleType:
+    """The module that writes `path`. Raises if it could not, so it is a check before a fit too."""
+    writer = module_for(path, WRITERS)
+    if writer is None:
+        extensions = ", ".join(extensions[0] for extensions in WRITERS.values())
+        raise InputError(f"{path}: a result's name must end in one of {extensions}")
+    if extra := getattr(writer, "WRITING_NEEDS", None):
+        import_extra(extra, f"writing {path}")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    return writer
+
+
+def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
+    """Refuse a path that is an input under any of its names, or that cannot be written."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; expected the name of a file")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: the folder {path.parent} is read-only")
+    for source in inputs:
+        if source is not None and path.exists() and source.exists() and path.samefile(source):
+            raise InputError(f"{path} is an input, and is not written over; choose another name")

@@ -1,0 +1,258 @@
+"""Any table or mass matrix becomes a structure here."""
+
+import re
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxmodal._errors import InputError, check_choice
+from jaxmodal._structure import FIXED_STATIONS
+from jaxmodal.io import _places
+from jaxmodal.io._arrays import MassArray, Variables, mass_array, whole_matrix
+from jaxmodal.io._formats import choose_table, open_file, read_directories, read_node_heights
+from jaxmodal.io._headers import Role, checked_direction, direction_of, fold
+from jaxmodal.io._loaded import LoadedStructure
+from jaxmodal.io._numbers import is_missing, is_number
+from jaxmodal.io._places import Heights, Places
+from jaxmodal.io._table import Column, Table, names
+
+FilePath = str | PathLike[str]
+
+
+def read_structure(
+    path: FilePath,
+    supports: str = "fixed-free",
+    *,
+    nodes: FilePath | None = None,
+    direction: str | None = None,
+    sheet: str | int | None = None,
+    mass_from: str | int | None = None,
+    axis: str | None = None,
+    decimal: str | None = None,
+) -> LoadedStructure:
+    """Read a structure from a table of heights and masses, or from a mass matrix.
+
+    The result is a `Structure` with two more attributes: `notes`, on what was assumed, and the
+    `unit` of its heights if the file states one. A fixed base that has no row is added at 0.
+
+    Args:
+        path: A text table, a workbook, or a Matrix Market, MATLAB, NumPy or UFF file.
+        supports: As for `Structure`.
+        nodes: A table of the heights of named storeys or joints, or of a matrix's rows.
+        direction: "x", "y" or "z", where the mass differs by direction.
+        sheet: A sheet's name, or its number from 1.
+        mass_from: The column (by name, or by number from 1) or the variable that is the mass.
+        axis: Which of the coordinates "x", "y" and "z" is the height.
+        decimal: "point" or "comma", where a number such as 1,234 could mean either.
+
+    Raises:
+        InputError: The file cannot be read, or could be read in more than one way.
+    """
+    check_choice("supports", supports, FIXED_STATIONS)
+    direction, axis = checked_direction(direction), checked_direction(axis, "axis")
+    contents = open_file(Path(path), decimal)
+    found: Table | MassArray
+    if isinstance(contents, Variables):
+        found, others = mass_array(contents, mass_from), []
+    else:
+        table = choose_table(contents, sheet, "--structure-sheet", _has_mass, _has_only_places)
+        others = [other for other in contents if isinstance(other, Table) and other is not table]
+        found = table if mass_from else _as_matrix(table) or table
+    if isinstance(found, MassArray):
+        return _from_array(found, supports, read_node_heights(nodes, axis, decimal))
+
+    table = found if found.has_header else _by_position(found, mass_from)
+    places = (
+        _places.stated_places(table, axis)
+        or _places.look_up(table, read_directories(nodes, axis, decimal), supplied=True)
+        or _places.look_up(table, _places.directories_in(others, axis), supplied=False)
+        or _floors(table, has_nodes=nodes is not None)
+    )
+    column = table.column(mass_from) if mass_from else _mass_column(table, direction)
+    return _from_table(table, places, column, supports)
+
+
+def _has_mass(table: Table) -> bool:
+    return bool(table.having(Role.MASS) or _is_mass_export(table)) and _is_placed(table)
+
+
+def _has_only_places(table: Table) -> bool:
+    return _is_placed(table) and not table.having(Role.SHAPE, Role.MODE)
+
+
+def _is_placed(table: Table) -> bool:
+    return bool(table.having(Role.ELEVATION, Role.HEIGHT, Role.COORDINATE, *_places.NAMING_ROLES))
+
+
+def _is_mass_export(table: Table) -> bool:
+    """Whether UX or U1 is a mass here: no mode is named, as one is beside displacements."""
+    shapes = table.having(Role.SHAPE)
+    is_modal = table.having(Role.MODE, Role.CASE) or any(c.meaning.mode is not None for c in shapes)
+    return any(direction_of(c.name.split(" ")[0]) for c in shapes) and not is_modal
+
+
+def _as_matrix(table: Table) -> MassArray | None:
+    """A square of numbers, or a single column of them, with no header."""
+    size = len(table.lines)
+    if table.has_header or not (len(table.columns) == 1 or 2 < len(table.columns) == size):
+        return None
+    values = np.column_stack([table.reals(column) for column in table.columns])
+    return whole_matrix(table.source, values, table.notes)
+
+
+def _by_position(table: Table, mass_from: str | int | None) -> Table:
+    if len(table.columns) != 2 and not mass_from:
+        raise table.error(
+            f"there is no header, and {len(table.columns)} columns are neither heights and masses "
+            "nor a square matrix; add a header, or give the mass's column with --mass-from"
+        )
+    table.note(
+        f"there is no header, so column 1 is the height and column {mass_from or 2} the mass"
+    )
+    heights, mass, *rest = table.columns
+    columns = [heights.meant(role=Role.ELEVATION), mass.meant(role=Role.MASS), *rest]
+    return replace(table, columns=columns)
+
+
+def _floors(table: Table, has_nodes: bool) -> Places:
+    """With nothing else to go by, a column of floor numbers gives the heights."""
+    for column in () if has_nodes else table.having(Role.FLOOR):
+        numbers = _places.floor_numbers(table, column)
+        is_export = _is_mass_export(table) and not all(map(is_number, column.cells))
+        if numbers is not None and not is_export:
+            table.note(f"{column.name} is used as the height")
+            return Places(numbers, in_floors=True)
+    raise _places.unplaced(table)
+
+
+def _mass_column(table: Table, direction: str | None) -> Column | None:
+    """The column of masses, or None if the table says nothing of mass."""
+    columns = table.having(Role.MASS) or (table.having(Role.SHAPE) * _is_mass_export(table))
+    columns = [c for c in columns if len(c.meaning.direction or "") < 2]
+    if not columns:
+        unknown = [c for c in table.having(Role.UNKNOWN) if any(map(is_number, c.cells))]
+        if (unknown and not _lists_nodes(table)) or table.having(Role.SHAPE):
+            raise table.error(
+                f"no column is called mass; the columns are {names(table.columns)}. Name the one "
+                "that is with --mass-from"
+            )
+        table.note("no column is called mass, so the mass per unit length is taken as uniform")
+        return None
+    along = [c for c in columns if c.meaning.direction == direction]
+    columns = along or [c for c in columns if c.meaning.direction is None] or columns
+    moving = [c for c in columns if table.reals(c).any()] or columns
+    if len(moving) > 1 and not all(_is_proportional(table, moving[0], c) for c in moving[1:]):
+        option = "--mass-from" if along or not moving[0].meaning.direction else "--direction"
+        raise table.error(f"{names(moving)} are different masses; choose one with {option}")
+    return moving[0]
+
+
+def _lists_nodes(table: Table) -> bool:
+    return bool(re.search("coordinates|definitions|data|geometry", fold(table.title)))
+
+
+def _is_proportional(table: Table, a: Column, b: Column) -> bool:
+    """Only the distribution of mass matters, so weight serves as well as mass."""
+    first, second = table.reals(a), table.reals(b)
+    return np.allclose(first * second.sum(), second * first.sum(), rtol=1e-3, atol=0)
+
+
+def _from_table(
+    table: Table, places: Places, column: Column | None, supports: str
+) -> LoadedStructure:
+    heights, station = np.unique(places.heights, return_inverse=True)
+    naming = _places.naming_columns(table)
+    is_base = np.zeros(len(station), dtype=bool)
+    for named in (*naming, *table.having(Role.ELEVATION, Role.HEIGHT, Role.COORDINATE)):
+        is_base |= [label[:1].isalpha() and _places.is_base(label) for label in named.labels]
+    if len(heights) < len(station):
+        _check_shared_heights(table, places.heights, naming)
+
+    mass = None
+    if column is not None:
+        # A support's mass plays no part, so people leave it blank.
+        is_support = np.isin(station, np.arange(len(heights))[list(FIXED_STATIONS[supports])])
+        is_support &= (station > 0) | is_base | (places.heights <= 0)
+        cells = [
+            0.0 if fixed and is_missing(x) else x
+            for x, fixed in zip(column.cells, is_support, strict=True)
+        ]
+        values = table.reals(replace(column, cells=cells))
+        for row in np.flatnonzero(values < 0)[:1]:
+            raise table.error(f"{column.name} is negative ({column.labels[row]})", row)
+        mass = np.bincount(station, values)
+
+    is_spread = column is not None and column.meaning.part == "spread"
+    if FIXED_STATIONS[supports] and not is_base.any() and heights[0] > 0:
+        table.note("no row is at height 0 or called Base, so a fixed base is added at 0")
+        heights = np.append(0.0, heights)
+        mass = None if mass is None else np.append(0.0, mass)
+    elif FIXED_STATIONS[supports] and heights[0] and not is_base[station == 0].any():
+        table.note(f"the lowest row, at {heights[0]:g}, is taken as the fixed base")
+    if is_spread and mass is not None and len(heights) > 1:
+        table.note("the mass is per unit length, and is lumped at the stations")
+        mass = mass * np.convolve(np.diff(heights), [0.5, 0.5])
+    structure = _built(table.source, heights, mass, supports, places.unit, table.notes)
+    structure._directories = tuple(_places.directories_of(table, places))
+    structure._in_floors = places.in_floors
+    return structure
+
+
+def _check_shared_heights(table: Table, heights: Heights, naming: list[Column]) -> None:
+    """Several joints may share a height. A row that is given twice is a mistake."""
+    seen: dict[tuple[object, ...], int] = {}
+    identities = [c for c in naming if c.meaning.role is not Role.FLOOR]
+    for row, height in enumerate(heights):
+        first = seen.setdefault((height, *(c.labels[row] for c in identities)), row)
+        if first != row:
+            raise table.error(
+                f"height {height:g} is already on line {table.lines[first]}; each station needs "
+                "one row, with its height above the base (call a column of storey heights "
+                "'Storey height')",
+                row,
+            )
+    table.note("rows at the same height are one station, with the sum of their masses")
+
+
+def _from_array(array: MassArray, supports: str, places: Places | None) -> LoadedStructure:
+    """A mass vector or matrix, over all the stations or over those that are free."""
+    mass, notes, fixed = array.mass, list(array.notes), len(FIXED_STATIONS[supports])
+    if places is None and array.heights is None:
+        heights = np.arange(mass.shape[0] + fixed, dtype=float)
+        if not array.is_appendix:
+            notes.append(
+                f"{array.source}: there are no heights, so the stations are floors 0 to "
+                f"{heights[-1]:g}; --nodes gives heights"
+            )
+        return _built(array.source, heights, mass, supports, None, notes)
+
+    places = places or Places(array.heights)
+    heights = places.heights
+    if len(heights) > 1 and (np.diff(heights) < 0).all():
+        notes.append(f"{array.source}: its rows are taken to run downward, as the heights do")
+        heights, mass = heights[::-1], np.flip(mass)
+    if fixed and heights[0] > 0 and len(heights) < mass.shape[0] + fixed:
+        notes.append(f"{array.source}: no height is 0, so a fixed base is added at 0")
+        if len(heights) == mass.shape[0]:
+            mass = np.pad(mass, (1, 0))
+        heights = np.append(0.0, heights)
+    return _built(array.source, heights, mass, supports, places.unit, notes)
+
+
+def _built(
+    source: str,
+    heights: Heights,
+    mass: Float[np.ndarray, "..."] | None,
+    supports: str,
+    unit: str | None,
+    notes: list[str],
+) -> LoadedStructure:
+    try:
+        structure = LoadedStructure(heights, mass, supports)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    structure.unit, structure.notes = unit, tuple(notes)
+    return structure

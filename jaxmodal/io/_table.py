@@ -1,0 +1,171 @@
+"""Named columns of cells: the one form that every file of modes, stations or nodes is put in."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from jaxtyping import Float, Inexact
+
+from jaxmodal._errors import InputError
+from jaxmodal.io._headers import Meaning, Role, fold, interpret
+from jaxmodal.io._numbers import Cell, is_missing, to_number
+
+_BOTH_MARKS = frozenset(".,")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column's cells, its name in the file and what that name means."""
+
+    name: str
+    cells: Sequence[Cell]
+    meaning: Meaning
+
+    @classmethod
+    def named(cls, name: str, cells: Sequence[Cell]) -> Self:
+        return cls(name, cells, interpret(name))
+
+    def meant(self, **changes: object) -> Self:
+        """The same cells with another meaning."""
+        return replace(self, meaning=replace(self.meaning, **changes))  # type: ignore[arg-type]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The cells as text, with 12.0 as "12"."""
+        return [cell if isinstance(cell, str) else f"{cell:.12g}" for cell in self.cells]
+
+    @cached_property
+    def marks(self) -> frozenset[str]:
+        """The decimal marks that some cell proves. 1.234 and 1,234 prove neither."""
+        found: set[str] = set()
+        for cell in self.cells:
+            if isinstance(cell, str) and any(mark in cell for mark in _BOTH_MARKS - found):
+                valid = [mark for mark in _BOTH_MARKS if to_number(cell, mark) is not None]
+                found.update(valid if len(valid) == 1 else ())
+        return frozenset(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns, and where they came from.
+
+    Attributes:
+        source: The file, and the sheet if it has several, for messages.
+        lines: The line of the file that each row is on.
+        name: The sheet's name.
+        title: The name of an ETABS or SAP2000 table.
+        decimal: The decimal mark, if the user gave it.
+        separator: What separates the cells of a text file.
+        notes: What was assumed or left out. Shared with the tables made from this one.
+    """
+
+    source: str
+    columns: list[Column]
+    lines: Sequence[int]
+    has_header: bool = True
+    name: str = ""
+    is_hidden: bool = False
+    title: str = ""
+    decimal: str | None = None
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def having(self, *roles: Role) -> list[Column]:
+        """The columns with these roles, in the order of the roles."""
+        return [column for role in roles for column in self.columns if column.meaning.role is role]
+
+    def column(self, name: str | int) -> Column:
+        """The column with this name, or this number counted from 1."""
+        wanted = re.sub(r"\W|_", "", fold(str(name)))
+        for pattern in (r"\W|_", r"[(\[].*|\W|_"):  # with its unit, then without
+            found = [c for c in self.columns if re.sub(pattern, "", fold(c.name)) == wanted]
+            if len(found) > 1:
+                raise self.error(f"several columns are called {name!r}; give the column's number")
+            if found:
+                return found[0]
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns):
+            return self.columns[int(wanted) - 1]
+        raise self.error(f"there is no column {name!r}; the columns are {names(self.columns)}")
+
+    def rows(self, keep: Iterable[bool]) -> Self:
+        """The table with only some of its rows."""
+        kept = [row for row, wanted in enumerate(keep) if wanted]
+        if len(kept) == len(self.lines):
+            return self
+        columns = [replace(c, cells=[c.cells[row] for row in kept]) for c in self.columns]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
+
+    def numbers(self, column: Column) -> Inexact[np.ndarray, "rows"]:
+        """A column's values, with NaN where there is none."""
+        return np.array([self.number(column, row) for row in range(len(self.lines))])
+
+    def reals(self, column: Column) -> Float[np.ndarray, "rows"]:
+        """The values of a column that must have a real one in every row."""
+        values = self.numbers(column)
+        for row in np.flatnonzero(np.isnan(values) | (values.imag != 0))[:1]:
+            found = repr(column.labels[row]) if column.labels[row] else "empty"
+            raise self.error(f"{column.name} is {found}; expected a real number", row)
+        return values.real
+
+    def number(self, column: Column, row: int) -> float | complex:
+        """One cell's value, or NaN if it has none."""
+        cell = column.cells[row]
+        value = to_number(cell, self.decimal or self._mark(column, row))
+        if value is not None:
+            return value
+        if is_missing(cell):
+            return np.nan
+        raise self.error(f"{column.name} is {shortened(cell)}, which is not a finite number", row)
+
+    def note(self, text: str) -> None:
+        if (note := f"{self.source}: {text}") not in self.notes:
+            self.notes.append(note)
+
+    def error(self, text: str, row: int | None = None) -> InputError:
+        line = "" if row is None else f", line {self.lines[row]}"
+        return InputError(f"{self.source}{line}: {text}")
+
+    @cached_property
+    def _marks(self) -> frozenset[str]:
+        return frozenset().union(*(column.marks for column in self.columns))
+
+    def _mark(self, column: Column, row: int) -> str:
+        """A cell's decimal mark. For 1,234 its column decides, or else the whole table."""
+        cell = column.cells[row]
+        if not isinstance(cell, str) or ("," not in cell and "," not in self._marks):
+            return "."
+        point, comma = to_number(cell, "."), to_number(cell, ",")
+        if point is None or comma is None or point == comma:
+            return "," if point is None else "."
+        marks = column.marks or self._marks or frozenset("," if self.separator == ";" else "")
+        if len(marks) != 1:
+            raise self.error(
+                f"{column.name} is {cell!r}, which may be {point:g} or {comma:g}; "
+                "say which with --decimal point or --decimal comma",
+                row,
+            )
+        (mark,) = marks
+        if mark not in cell or not self._marks:
+            word = "comma" if mark == "," else "point"
+            self.note(f"{column.name} is read with a decimal {word}; --decimal changes that")
+        return mark
+
+
+def names(columns: Iterable[Column]) -> str:
+    """Some columns' names, for a message."""
+    return listed(column.name for column in columns)
+
+
+def listed(items: Iterable[object], most: int = 15) -> str:
+    """A list short enough for a message."""
+    texts = [shortened(item) for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")
+
+
+def shortened(item: object) -> str:
+    if not isinstance(item, str):
+        return str(item)
+    return repr(item if len(item) <= 50 else f"{item[:47]}...")
