@@ -67,7 +67,7 @@ def check_measurements(
     deviations = _checked_noise(noise, values)
 
     on_support = np.isin(heights, structure.heights[structure.fixed])
-    for sensor in np.flatnonzero(on_support):
+    for sensor in np.flatnonzero(on_support).tolist():
         warnings += _check_support_row(structure, heights[sensor], values, deviations, sensor)
     if on_support.all():
         raise InputError("every sensor is on a fixed support, so nothing was measured")

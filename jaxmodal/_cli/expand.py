@@ -171,7 +171,8 @@ def expand(
     if out is None:
         print(as_text(result), end="")
     else:
-        jm.io.write_result(result, out, validation=validation)
+        notes = getattr(structure, "notes", ()) + measured.notes
+        jm.io.write_result(result, out, validation=validation, notes=notes)
     if plot is not None:
         unit = getattr(structure, "unit", None)
         label = "Floor" if floors else f"Height ({unit})" if unit else "Height"

@@ -2,7 +2,7 @@
 
 from jaxmodal.io._loaded import Modes
 from jaxmodal.io._modes import read_modes
-from jaxmodal.io._results import write_result
+from jaxmodal.io._results import read_result, write_result
 from jaxmodal.io._stations import read_structure
 
-__all__ = ["Modes", "read_modes", "read_structure", "write_result"]
+__all__ = ["Modes", "read_modes", "read_result", "read_structure", "write_result"]

@@ -3,23 +3,31 @@
 from typing import BinaryIO
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxmodal._result import Expansion
+from jaxmodal.io._record import Output
 
 HOLDS_BATCHES = False
 
 
-def write(result: Expansion, file: BinaryIO) -> None:
-    file.write(as_text(result).encode())
+def write(output: Output, file: BinaryIO) -> None:
+    file.write(as_text(output.result).encode())
 
 
 def as_text(result: Expansion) -> str:
-    """`height,mode_1,mode_1_std,...` to ten digits. A method without `std` has no such columns."""
+    """The columns, to ten significant digits."""
+    columns = columns_of(result)
+    rows = np.column_stack(list(columns.values())).tolist()
+    lines = (",".join(f"{value:z.10g}" for value in row) for row in rows)
+    return "\n".join([",".join(columns), *lines]) + "\n"
+
+
+def columns_of(result: Expansion) -> dict[str, Float[np.ndarray, "stations"]]:
+    """`height`, `mode_1`, `mode_1_std`, ... A method without `std` has no such columns."""
     columns = {"height": result.heights}
     for index, number in enumerate(result.mode_numbers):
         columns[f"mode_{number}"] = result.mean[:, index]
         if result.std is not None:
             columns[f"mode_{number}_std"] = result.std[:, index]
-    values = np.column_stack(list(columns.values())) + 0.0  # turns -0 into 0
-    rows = (",".join(f"{value:.10g}" for value in row) for row in values.tolist())
-    return "\n".join([",".join(columns), *rows]) + "\n"
+    return columns

@@ -1,7 +1,7 @@
 """Which module reads or writes each kind of file, and which of a file's tables is meant.
 
 A module that reads has `read(path)`, and returns grids, tables or variables. One that writes has
-`write(result, file)`. Each is imported on first use.
+`write(output, file)` and `HOLDS_BATCHES`. Each is imported on first use.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,7 @@ READERS = {
     "_uff": (".uff", ".unv"),
     "_matlab": (".mat",),
     "_numpy": (".npy", ".npz"),
+    "_json": (".json",),
     "_matrix_market": (".mtx", ".mm"),
 }
 WRITERS = {

@@ -63,7 +63,7 @@ def find_table(grid: Grid, decimal: str | None = None) -> Table:
     if header is None:
         body = _unheaded_body([row for row in rows if not row.is_comment])
         labels = [""] * max((len(row.cells) for row in body[:1]), default=0)
-        units = []
+        units: list[str] = []
     else:
         labels, units, body = _split_header(rows, header)
     body = _data_rows(grid, body, labels, notes)
@@ -74,7 +74,7 @@ def find_table(grid: Grid, decimal: str | None = None) -> Table:
 
     width = max(len(labels), *(len(row.cells) for row in body))
     check_cells(grid.source, width * len(body))
-    columns = []
+    columns: list[Column] = []
     for index in range(width):
         label, unit = (_text(_at(texts, index)) for texts in (labels, units))
         cells = [_at(row.cells, index) for row in body]
@@ -212,7 +212,8 @@ def _unheaded_body(rows: list[Row]) -> list[Row]:
 
 def _data_rows(grid: Grid, rows: list[Row], labels: list[str], notes: list[str]) -> list[Row]:
     """The rows without totals, frequencies and the footnotes below the last of them."""
-    kept, skipped = [], []
+    kept: list[Row] = []
+    skipped: list[Row] = []
     for row in rows:
         first = next(cell for cell in row.cells if cell != "")
         is_summary = isinstance(first, str) and first[0] > "9" and _SUMMARY.fullmatch(fold(first))
@@ -236,10 +237,10 @@ def _is_footnote(row: Row, width: int, separator: str | None) -> bool:
 def _check_width(grid: Grid, row: Row, labels: list[str]) -> None:
     """In text, a row of another width has lost or gained a separator, and so shifted its values."""
     named = max((index + 1 for index, label in enumerate(labels) if label), default=0)
-    needed = named or (len(labels) if grid.separator == " " else 1)
+    # With no header to go by, one separator more or less at the end of a row is let pass.
+    needed = named or len(labels) - (grid.separator != " ")
     if grid.separator is None or (needed <= len(row.cells) and _width(row) <= len(labels)):
-        if named or grid.separator is None or len(row.cells) >= len(labels) - 1:
-            return
+        return
     found = len(row.cells)
     advice = "write NaN for a missing value"
     if found > len(labels):

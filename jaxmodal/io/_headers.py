@@ -156,13 +156,13 @@ def interpret(name: str) -> Meaning:
 def _without_unit(text: str) -> tuple[str, str]:
     """Take the unit from "z (m)", "z/m" or "z in m". Brackets that say more, "(std)", stay."""
     unit = ""
-    for found in _BRACKETS.finditer(text):
-        inside = found[1].strip()
+    for brackets in _BRACKETS.finditer(text):
+        inside = brackets[1].strip()
         if not (inside.isdecimal() or direction_of(inside) or _part_of(inside)):
             symbols = [unit_of(word) for word in inside.split()]  # as in "(ft above ground)"
             known = [symbol for symbol in symbols if symbol in _UNITS]
             unit = unit or (known[-1] if known and "/" not in inside else inside)
-            text = text.replace(found[0], " ")
+            text = text.replace(brackets[0], " ")
     if found := re.fullmatch(r"(.*\w)\W+(\w+ ?/ ?(?:[cm]?m|ft))\W*", text):
         return found[1], found[2]
     found = re.fullmatch(r"(.*?\w)(?: in)?[\s/,-]+(\w+)\W*", text)

@@ -8,6 +8,7 @@ from importlib import import_module
 from io import BytesIO
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from jaxmodal._errors import InputError
 from jaxmodal.io._encoding import check_size
@@ -42,3 +43,10 @@ def check_archive(path: Path, data: bytes) -> None:
     """Refuse a zip file that would unpack to more than the limit."""
     with zipfile.ZipFile(BytesIO(data)) as archive:
         check_size(path, sum(member.file_size for member in archive.infolist()))
+
+
+def checked_sparse(matrix: Any) -> Any:
+    """A sparse matrix whose indices are in range. SciPy's compiled code trusts them."""
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    return matrix.tocoo()

@@ -36,9 +36,9 @@ def locate(
 
     heights = _places.height_column(table, axis)
     floors = [column for column in table.having(Role.FLOOR) if column is not heights]
-    if floors and _counts_floors(structure) and (heights or not nodes):
-        if found := _on_floors(table, floors[0], structure):
-            return found
+    by_floor = floors and _counts_floors(structure) and (heights or not nodes)
+    if by_floor and (found := _on_floors(table, floors[0], structure)):
+        return found
     if heights:
         return _places.read_heights(table, heights, structure)
     found = (

@@ -182,7 +182,7 @@ def _long(
     labels = [column.labels for column in table.having(*_places.NAMING_ROLES)]
     sensors: dict[tuple[object, ...], int] = {}
     rows: dict[int, dict[int, int]] = {}
-    for row in np.flatnonzero(~np.isnan(heights)):
+    for row in np.flatnonzero(~np.isnan(heights)).tolist():
         sensor = sensors.setdefault((heights[row], *(x[row] for x in labels)), len(sensors))
         first = rows.setdefault(int(row_modes[row]), {}).setdefault(sensor, row)
         if first != row:

@@ -13,33 +13,52 @@ from jaxmodal._atomic import atomic_write
 from jaxmodal._errors import InputError
 from jaxmodal._result import Expansion
 from jaxmodal.io._formats import WRITERS, module_for
-from jaxmodal.io._library import import_extra
+from jaxmodal.io._library import import_extra, reading
+from jaxmodal.io._record import Output, from_record
 
 if TYPE_CHECKING:
     from jaxmodal._methods.validation import Validation
 
 
 def write_result(
-    result: Expansion, path: str | PathLike[str], *, validation: Validation | None = None
+    result: Expansion,
+    path: str | PathLike[str],
+    *,
+    validation: Validation | None = None,
+    notes: Iterable[str] = (),
 ) -> None:
     """Write a result as .csv, .json, .npz, .mat, .uff or .html. The file is whole or absent.
 
     Args:
         result: What `expand` returned. Only .json, .npz and .mat hold a batch.
-        validation: What `validate` returned, for the .html report and for .json.
+        validation: What `validate` returned, for .html and .json.
+        notes: Lines of text, such as the readers' notes, for .html and .json.
     """
-    path = Path(path)
-    writer = writer_for(path)
     if not isinstance(result, Expansion):
         raise InputError(f"expected the result of jaxmodal.expand, not {type(result).__name__}")
+    path = Path(path)
+    writer = writer_for(path)
     if result.mean.ndim == 3 and not writer.HOLDS_BATCHES:
         raise InputError(
             f"{path}: this format holds one realisation; write result[i], or use .npz, .json "
             "or .mat for the whole batch"
         )
-    extra = {"validation": validation} if getattr(writer, "HOLDS_VALIDATION", False) else {}
+    notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
     with atomic_write(path) as file:
-        writer.write(result, file, **extra)
+        writer.write(Output(result, path.stem, notes, validation), file)
+
+
+def read_result(path: str | PathLike[str]) -> Expansion:
+    """Load a result that was written as .json or .npz. It lacks only `draws` and `drift_std`."""
+    path = Path(path)
+    module = module_for(path, WRITERS)
+    if module is None or not hasattr(module, "read_record"):
+        raise InputError(
+            f"{path}: a result is loaded from .json or .npz; `read_modes` reads others"
+        )
+    record = module.read_record(path)
+    with reading(path, "a saved result"):
+        return from_record(path, record)
 
 
 def writer_for(path: Path) -> ModuleType:

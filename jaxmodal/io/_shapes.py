@@ -42,7 +42,7 @@ def modal_rows(table: Table) -> tuple[Table, Int[np.ndarray, "rows"] | None]:
     else:
         is_modal = [True] * len(found)
     numbers = []
-    for row in np.flatnonzero(is_modal):
+    for row in np.flatnonzero(is_modal).tolist():
         if not (number := found[row]) or len(number[1]) > 9:
             raise table.error(f"{column.name} is {column.labels[row]!r}, not a mode's number", row)
         numbers.append(int(number[1]))

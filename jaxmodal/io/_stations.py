@@ -220,7 +220,9 @@ def _check_shared_heights(table: Table, heights: Heights, naming: list[Column]) 
 def _from_array(array: MassArray, supports: str, places: Places | None) -> LoadedStructure:
     """A mass vector or matrix, over all the stations or over those that are free."""
     mass, notes, fixed = array.mass, list(array.notes), len(FIXED_STATIONS[supports])
-    if places is None and array.heights is None:
+    if places is None and array.heights is not None:
+        places = Places(array.heights)
+    if places is None:
         heights = np.arange(mass.shape[0] + fixed, dtype=float)
         if not array.is_appendix:
             notes.append(
@@ -229,7 +231,6 @@ def _from_array(array: MassArray, supports: str, places: Places | None) -> Loade
             )
         return _built(array.source, heights, mass, supports, None, notes)
 
-    places = places or Places(array.heights)
     heights = places.heights
     if len(heights) > 1 and (np.diff(heights) < 0).all():
         notes.append(f"{array.source}: its rows are taken to run downward, as the heights do")

@@ -1,0 +1,66 @@
+"""NumPy's .npy and .npz files. Pickles are never loaded or written."""
+
+import json
+import math
+import zipfile
+from io import BytesIO
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from jaxmodal._errors import InputError
+from jaxmodal.io._arrays import Variables
+from jaxmodal.io._encoding import check_size, read_bytes
+from jaxmodal.io._json import as_json
+from jaxmodal.io._library import check_archive, checked_sparse, reading
+from jaxmodal.io._record import Output, to_record
+
+HOLDS_BATCHES = True
+
+
+def write(output: Output, file: BinaryIO) -> None:
+    record = to_record(output.result)
+    record["settings"] = as_json(record["settings"])
+    record["warnings"] = np.array(record["warnings"], dtype=str)
+    np.savez(file, **{name: value for name, value in record.items() if value is not None})
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    record: dict[str, Any] = _arrays(path)
+    with reading(path, "a saved result"):
+        return record | {"settings": json.loads(str(record.get("settings", "{}")))}
+
+
+def read(path: Path) -> Variables:
+    arrays = _arrays(path)
+    if {"format", "shape", "data"} <= arrays.keys():  # as `scipy.sparse.save_npz` writes
+        from scipy.sparse import load_npz
+
+        with reading(path, "a sparse matrix"):
+            return Variables(str(path), {"M": checked_sparse(load_npz(path))})
+    return Variables(str(path), {k: x for k, x in arrays.items() if x.dtype.kind in "iufc"})
+
+
+def _arrays(path: Path) -> dict[str, np.ndarray]:
+    data = read_bytes(path)
+    with reading(path, "a NumPy file"):
+        if not data.startswith(b"PK"):
+            members = {"the array": data}
+        else:
+            check_archive(path, data)
+            with zipfile.ZipFile(BytesIO(data)) as archive:
+                members = {x.removesuffix(".npy"): archive.read(x) for x in archive.namelist()}
+        arrays = {k: x for k, raw in members.items() if (x := _array(path, raw)) is not None}
+    if not arrays:
+        raise InputError(f"{path} holds pickled objects, which are not loaded; save plain arrays")
+    return arrays
+
+
+def _array(path: Path, data: bytes) -> np.ndarray | None:
+    """The array, or None for a pickle. Its header is checked before any memory is taken."""
+    file, npy = BytesIO(data), np.lib.format
+    is_first = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(file)
+    check_size(path, math.prod(shape) * dtype.itemsize)
+    return None if dtype.hasobject else npy.read_array(BytesIO(data), allow_pickle=False)
