@@ -5,3 +5,4 @@ MAX_FULL_MASS_STATIONS = 5_001
 MAX_SENSORS = 2_000
 MAX_MODES = 200
 MAX_FILE_BYTES = 200_000_000
+MAX_KERNEL_ENTRIES = 200_000_000  # modes x sensors x (sensors + stations); about 10 GB at work

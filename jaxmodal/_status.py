@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+import numpy as np
+from jaxtyping import Int, Shaped
+
 
 class Status(IntEnum):
     """Why a fit ended. `str(status)` gives the reason and what to try.
@@ -33,3 +36,8 @@ _ADVICE = {
     ),
     Status.EMPTY_MODE: "a mode is zero or missing at every sensor; leave that mode out",
 }
+
+
+def as_statuses(codes: Int[np.ndarray, "batch"]) -> Shaped[np.ndarray, "batch"]:
+    """An array of `Status` members, each of which can still explain itself."""
+    return np.array(list(Status), dtype=object)[codes]

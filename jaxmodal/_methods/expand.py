@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from jaxmodal._errors import InputError, ModalWarning, check_choice
 from jaxmodal._measurements import Measurements, check_measurements
 from jaxmodal._methods.fit import Fit, Options
+from jaxmodal._metrics import mass_cosines
 from jaxmodal._result import PER_REALIZATION, Expansion
-from jaxmodal._status import Status
+from jaxmodal._status import Status, as_statuses
 from jaxmodal._structure import Structure
 
 # Each method's module, imported on first use.
@@ -26,6 +27,7 @@ METHODS = {
     "spline": "jaxmodal._methods.spline",
     "serep": "jaxmodal._methods.serep",
 }
+_SAME_SHAPE = 0.9999  # the cosine between two modes at the sensors
 
 
 def expand(
@@ -93,8 +95,9 @@ def expand_checked(
     fitted = {name: getattr(fit, name) for name in PER_REALIZATION if hasattr(fit, name)}
     if unusable.any():
         fitted = {name: _blanked(values, unusable) for name, values in fitted.items()}
-    fitted["status"] = np.array(list(Status), dtype=object)[status]
-    flagged = {text: applies & ~unusable for text, applies in fit.warnings.items()}
+    fitted["status"] = as_statuses(status)
+    doubts = _repeated_modes(data) | fit.warnings
+    flagged = {text: applies & ~unusable for text, applies in doubts.items()}
     result = Expansion(
         **fitted,
         shapes=data.shapes,
@@ -124,6 +127,18 @@ def _blanked(
     if values is None:
         return None
     return np.where(unusable, np.nan if values.dtype.kind == "f" else 0, values.T).T
+
+
+def _repeated_modes(data: Measurements) -> dict[str, Bool[np.ndarray, "realizations"]]:
+    if len(data.sensors) < 3:  # with fewer, different modes look alike by chance
+        return {}
+    shapes = np.where(np.isnan(data.shapes), 0, data.shapes)
+    alike = np.triu(np.abs(mass_cosines(shapes, np.ones(len(data.sensors)))) > _SAME_SHAPE, k=1)
+    return {
+        f"modes {data.mode_numbers[i]} and {data.mode_numbers[j]} are alike at every sensor; if "
+        "one mode was given twice, the shapes cannot be orthogonal in this mass": alike[:, i, j]
+        for i, j in np.argwhere(alike.any(axis=0))
+    }
 
 
 def _failures(status: Int[np.ndarray, "realizations"]) -> dict[str, np.ndarray]:

@@ -1,0 +1,85 @@
+"""The paper's functions in the forms that solvers and batches need, both plain and tuned.
+
+`shared` is a `Problem` without data and its `KernelTable`. Solvers see every log γ, then every
+log β.
+"""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmodal._gp import tuned
+from jaxmodal._gp.kernel_table import KernelTable
+from jaxmodal._gp.objective import objective
+from jaxmodal._gp.problem import Problem, with_measurements
+from jaxmodal._gp.regression import nlml, posterior
+from jaxmodal._gp.tuned import Observations
+from jaxmodal._solvers.task import Task
+
+Shared = tuple[Problem, KernelTable]
+Measured = Float[Array, "batch sensors modes"]
+Expanded = Float[Array, "batch stations modes"]
+PerMode = Float[Array, "batch modes"]
+
+
+def observe(geometry: Problem, shapes: Measured, noise: Measured) -> tuple[Observations, PerMode]:
+    """A batch's data on the normalised scale, and each mode's scale."""
+    batch = jax.vmap(with_measurements, (None, 0, 0))(geometry, shapes, noise)
+    return Observations(batch.values, batch.variance, batch.observed), batch.scale
+
+
+def predict(
+    shared: Shared,
+    log_theta: Float[Array, "batch modes 2"],
+    data: Observations,
+    scale: PerMode,
+    lanes: int,
+    is_tuned: bool,
+) -> tuple[Expanded, Expanded, PerMode]:
+    """The mean, standard deviation and NLML of a batch, `lanes` realisations at a time."""
+    geometry, table = shared
+
+    def plain(log_theta: Array, data: Observations, scale: Array) -> tuple[Array, Array, Array]:
+        problem = replace(geometry, scale=scale, **data._asdict())
+        return *posterior(log_theta, problem), nlml(log_theta, problem)
+
+    def block(log_theta: Array, data: Observations, scale: Array) -> tuple[Array, Array, Array]:
+        data = jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(x.shape[1], -1), data)
+        *curves, value = tuned.posterior(log_theta.reshape(-1, 2).T, table, geometry.stations, data)
+        mean, std = ((x.reshape(-1, *scale.shape) * scale).swapaxes(0, 1) for x in curves)
+        return mean, std, value.reshape(scale.shape)
+
+    blocks = jax.tree.map(lambda x: x.reshape(-1, lanes, *x.shape[1:]), (log_theta, data, scale))
+    results = jax.lax.map(lambda each: (block if is_tuned else jax.vmap(plain))(*each), blocks)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), results)
+
+
+def _one_mode(x: Float[Array, "2"], shared: Shared, data: Observations) -> Float[Array, ""]:
+    columns = {name: field[:, None] for name, field in data._asdict().items()}
+    return nlml(x[None], replace(shared[0], **columns))[0]
+
+
+def _one_mode_tuned(x: Float[Array, "2 lanes"], shared: Shared, data: Observations) -> tuple:
+    return tuned.nlml_and_gradient(x, shared[1], data)
+
+
+def _coupled(
+    x: Float[Array, "n"], shared: Shared, item: tuple[Observations, Float[Array, ""]]
+) -> Float[Array, ""]:
+    data, penalty = item
+    return objective(x.reshape(2, -1).T, replace(shared[0], **data._asdict()), penalty)
+
+
+def _coupled_tuned(
+    x: Float[Array, "n lanes"], shared: Shared, item: tuple[Observations, Float[Array, "lanes"]]
+) -> tuple[Float[Array, "lanes"], Float[Array, "n lanes"]]:
+    geometry, table = shared
+    log_theta = x.reshape(2, -1, x.shape[-1])
+    value, gradient = tuned.objective_and_gradient(log_theta, table, geometry.mass, *item)
+    return value, jnp.concatenate(gradient)
+
+
+ONE_MODE = Task(_one_mode, _one_mode_tuned)  # Eq. 10
+COUPLED = Task(_coupled, _coupled_tuned)  # Eq. 14

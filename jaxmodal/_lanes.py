@@ -1,0 +1,87 @@
+"""Many small problems side by side, one per lane of the last axis, and all the CPU tuning.
+
+With the lanes last, every operation is a vector loop over data in cache. XLA's CPU compiler needs
+two nudges to keep it so: `keep` and `total`. Both are plain arithmetic on any device, so losing
+the compiler options below costs speed and nothing else.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+Tree = TypeVar("Tree")
+
+# Not stable API, and honoured by the outermost jit only. A test notices if they stop working.
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # or `keep` is dropped before fusion
+    "xla_cpu_prefer_vector_width": 512,
+}
+_TERMS_PER_LOOP = 10
+
+
+def keep(values: Tree) -> Tree:
+    """Compute these once. Otherwise fusion repeats the work inside every consumer."""
+    return jax.lax.optimization_barrier(values)
+
+
+def total(terms: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]:
+    """The sum over an axis, as additions of slices, which vectorise over the lanes."""
+    return _total(terms, axis, terms.shape[axis])
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(1, 2))
+def spread(values: Float[Array, "..."], axis: int, count: int) -> Float[Array, "..."]:
+    """Copies along a new axis. Unlike broadcasting, its reverse mode is `total`."""
+    shape = (*values.shape[:axis], count, *values.shape[axis:])
+    return jnp.broadcast_to(jnp.expand_dims(values, axis), shape)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(1, 2))
+def _total(terms: Float[Array, "..."], axis: int, count: int) -> Float[Array, "..."]:
+    while terms.shape[axis] > _TERMS_PER_LOOP:
+        width = -(-terms.shape[axis] // _TERMS_PER_LOOP)
+        parts = jnp.split(terms, np.arange(width, terms.shape[axis], width), axis)
+        rest = [parts.pop()] if parts[-1].shape[axis] < width else []
+        terms = keep(jnp.concatenate([reduce(jnp.add, parts), *rest], axis))
+    return keep(reduce(jnp.add, jnp.unstack(terms, axis=axis)))
+
+
+# Each of the two is the other's transpose.
+spread.defvjp(lambda x, *a: (spread(x, *a), None), lambda a, n, _, x: (_total(x, a, n),))
+_total.defvjp(lambda x, *a: (_total(x, *a), None), lambda a, n, _, x: (spread(x, a, n),))
+
+
+def platform() -> str:
+    """Where JAX will run: "cpu", "gpu" or "tpu"."""
+    device = jax.config.jax_default_device or jax.default_backend()
+    return getattr(device, "platform", str(device))
+
+
+def plain_lanes(items: int) -> int:
+    """How many lanes an untuned function runs in. A few widths, so that few are compiled."""
+    if items < 32:
+        return 1
+    return 16 if platform() == "cpu" else 1024
+
+
+@cache
+def compiled(function: Callable[..., Any], target: str, *static: str) -> Any:
+    """The function under `jax.jit`, tuned if the target platform is the CPU."""
+    options = _accepted_cpu_options() if target == "cpu" else None
+    return jax.jit(function, static_argnames=static, compiler_options=options)
+
+
+@cache
+def _accepted_cpu_options() -> dict[str, Any] | None:
+    try:
+        jax.jit(lambda: 0, compiler_options=CPU_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError as error:
+        warnings.warn(f"batches will be slow with this version of JAX: {error}", stacklevel=2)
+        return None
+    return CPU_OPTIONS

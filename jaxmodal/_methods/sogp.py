@@ -1,0 +1,18 @@
+"""SOGP: every mode is fitted alone, by its own Eq. 10."""
+
+import numpy as np
+
+from jaxmodal._measurements import Measurements
+from jaxmodal._methods.fit import Fit, Options
+from jaxmodal._methods.gp_batch import GPBatch
+from jaxmodal._solvers.task import Solution
+from jaxmodal._structure import Structure
+
+
+def fit(structure: Structure, data: Measurements, options: Options) -> Fit:
+    """A realisation's status is that of its worst mode, and its evaluations are their sum."""
+    batch = GPBatch(structure, data, options)
+    searches = [batch.solve_mode(mode) for mode in range(len(data.mode_numbers))]
+    x, values, statuses, evaluations = zip(*searches, strict=True)
+    found = Solution(np.hstack(x), sum(values), np.max(statuses, axis=0), sum(evaluations))
+    return batch.conclude(found)[0]
