@@ -1,7 +1,7 @@
 """Measured shapes, checked once and put in the one form that every method takes."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
@@ -50,6 +50,8 @@ def check_measurements(
     if not isinstance(structure, Structure):
         raise InputError(f"expected a jaxmodal.Structure, not {type(structure).__name__}")
     heights = checked_sensors(structure, sensors)
+    if hasattr(shapes, "Phi"):
+        shapes, noise = _from_pyoma(shapes, noise)
     values, batched = _checked_shapes(shapes, len(heights))
     numbers = _checked_mode_numbers(mode_numbers, values.shape[-1])
     warnings = []
@@ -98,6 +100,16 @@ def checked_sensors(structure: Structure, sensors: ArrayLike) -> Float[np.ndarra
             f"{low:.10g} to {high:.10g}; are both in the same units?"
         )
     return heights
+
+
+def _from_pyoma(result: Any, noise: Any) -> tuple[ArrayLike, ArrayLike | str | None]:
+    """The shapes of a pyOMA2 result, and its own standard deviations unless others are given."""
+    if result.Phi is None:
+        raise InputError("this pyOMA2 result has no mode shapes yet; extract them with mpe()")
+    deviations = getattr(result, "Phi_std", None)
+    if noise is None and deviations is not None and not np.isnan(deviations).all():
+        noise = deviations
+    return result.Phi, noise
 
 
 def _checked_shapes(shapes: ArrayLike, sensors: int) -> tuple[np.ndarray, bool]:

@@ -120,10 +120,11 @@ def expand(
     """
     import jaxmodal as jm
     from jaxmodal.io._csv import as_text
-    from jaxmodal.io._formats import stored_penalty
+    from jaxmodal.io._formats import variables_in
 
     _check_outputs(out, plot, inputs=[modes_file, structure_file, nodes, model])
-    if structure_file is None and floors is None and modes_file.suffix.lower() in (".mat", ".npz"):
+    case = variables_in(modes_file)
+    if structure_file is None and floors is None and case.has_structure:
         structure_file = modes_file
     shared: dict[str, Any] = {
         "nodes": nodes, "direction": direction, "axis": axis, "decimal": decimal
@@ -158,8 +159,8 @@ def expand(
     }
     if penalty is not None:
         options["penalty"] = _penalty(penalty)
-    elif (stored := stored_penalty(modes_file)) is not None:
-        options["penalty"] = stored
+    elif case.penalty is not None:
+        options["penalty"] = case.penalty
     if method == "serep" and model is None:
         raise InputError("--method serep needs a model's modes; give them with --model FILE")
     result = jm.expand(*data, method=method, **options)
@@ -208,7 +209,10 @@ def _noise(text: str | None, measured: Modes) -> np.ndarray | str | None:
             "and write a decimal point"
         )
     if re.fullmatch(r"0,\d*[1-9]\d*%?|\d+,\d+%", text.strip()):
-        raise InputError(f"--noise {text} may hold a decimal comma; write a point, as in 0.02,0.0")
+        raise InputError(
+            f"--noise {text} may hold a decimal comma; write {text.replace(',', '.')} for one "
+            f"value, or {text.replace(',', '.0,')} for two"
+        )
     if len(parts) == 1:
         return text if text.strip().endswith("%") else values[0]
     peaks = np.nan_to_num(np.abs(measured.shapes)).max(axis=0)

@@ -31,6 +31,17 @@ class Variables:
     source: str
     arrays: dict[str, Any]
 
+    @property
+    def has_structure(self) -> bool:
+        """Whether a mass, or the appendix's number of floors, is among the variables."""
+        return bool(self.find(_MASS)) or {"Y_phys", "N"} <= self.arrays.keys()
+
+    @property
+    def penalty(self) -> float | None:
+        """The `lambda` among the appendix's variables."""
+        is_given = "Y_phys" in self.arrays and np.size(self.arrays.get("lambda", ())) == 1
+        return float(_vector(self, "lambda")[0]) if is_given else None
+
     def find(
         self, names: Sequence[str], fits: Callable[[Any], bool] = lambda _: True
     ) -> str | None:
@@ -151,12 +162,6 @@ def mass_array(variables: Variables, mass_from: object) -> MassArray | Table:
         array.notes.append(f"{variables.source}: {heights} is read as the stations' heights")
         return array._replace(heights=_vector(variables, heights))
     return array._replace(is_appendix=is_appendix)
-
-
-def appendix_penalty(variables: Variables) -> float | None:
-    """The `lambda` among the appendix's variables."""
-    is_given = "Y_phys" in variables.arrays and np.size(variables.arrays.get("lambda", ())) == 1
-    return float(_vector(variables, "lambda")[0]) if is_given else None
 
 
 def whole_matrix(source: str, values: Any, notes: list[str]) -> MassArray:

@@ -1,7 +1,10 @@
 """The one place where a file's bytes are read and become text."""
 
 import codecs
+import locale
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -40,8 +43,11 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: str | PathLike[str]) -> str:
-    """A text file in any Unicode form or Windows code page, with every line ending in "\\n"."""
+def read_text(path: str | PathLike[str], sense: Callable[[str], int] = lambda _: 0) -> str:
+    """A text file in any Unicode form or Windows code page, with every line ending in "\\n".
+
+    A file does not state its code page. `sense` may score a reading of its first lines.
+    """
     data = read_bytes(Path(path))
     encoding = _unicode_form(data)
     try:
@@ -49,7 +55,7 @@ def read_text(path: str | PathLike[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding not in (None, "utf-8"):
             raise InputError(f"{path} is cut short or damaged: {error}") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data), errors="replace")
+        text = _legacy_text(data.removeprefix(codecs.BOM_UTF8), sense)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z
     if _CONTROL.search(text):
         raise InputError(f"{path} is not a text file, or is damaged: it holds control characters")
@@ -68,13 +74,28 @@ def _unicode_form(data: bytes) -> str | None:
     return None
 
 
-def _code_page(data: bytes) -> str:
-    """The likeliest code page. They all agree on digits, so a wrong guess changes no number."""
+def _legacy_text(data: bytes, sense: Callable[[str], int]) -> str:
+    """The likeliest reading. Code pages agree on digits, so a wrong guess changes no number."""
+    sample = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    as_utf8 = sample.decode("utf-8", errors="replace")
+    if 2 * as_utf8.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", as_utf8)):
+        # UTF-8, but for a few bytes that an older editor added.
+        escaped = data.decode("utf-8", errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), escaped)
+    readings = {}
+    local = [page for page in [locale.getencoding()] if page.startswith("cp")]  # on Windows
+    for page in (*local, _detected(sample), *_CODE_PAGES):
+        with suppress(UnicodeDecodeError, LookupError):
+            readings[page] = sample.decode(page)
+    best = max(readings, key=lambda page: sense(readings[page]), default=_WESTERN)
+    return data.decode(best, errors="replace")
+
+
+def _detected(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    foreign = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
-    # Accents stand alone among ASCII letters; other scripts come in runs.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d-\x90\x9d]|(?:[\x81-\x9f][@-~]){2}", foreign):
+    # Accents stand alone among ASCII letters, which is too little for a detector to go by.
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][@-~]){2}", sample):
         return _WESTERN
-    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else _WESTERN

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from jaxmodal._errors import InputError, check_choice
 from jaxmodal.io import _places, _text
-from jaxmodal.io._arrays import Variables, appendix_penalty
-from jaxmodal.io._grid import Grid, find_table
+from jaxmodal.io._arrays import Variables
+from jaxmodal.io._grid import Grid, NoTableError, find_table
 from jaxmodal.io._headers import fold
 from jaxmodal.io._loaded import Directory
 from jaxmodal.io._table import Column, Table, listed
@@ -63,22 +63,28 @@ def open_file(path: Path, decimal: str | None = None) -> Sheets | Variables:
     contents = (module_for(path, READERS) or _text).read(path)
     if isinstance(contents, Variables):
         return contents
+    if not contents:
+        raise InputError(f"{path} has no sheets")
     return [_as_table(item, _DECIMAL_MARKS.get(decimal or "")) for item in contents]
 
 
 def choose_table(
-    sheets: Sheets, wanted: str | int | None, option: str, *tests: Callable[[Table], bool]
+    path: Path,
+    sheets: Sheets,
+    wanted: str | int | None,
+    option: str,
+    *tests: Callable[[Table], bool],
 ) -> Table:
     """The sheet that the user named, or else the only one that passes the first test any does."""
     if wanted is not None:
-        return _readable(_named(sheets, wanted))
+        return _readable(_named(path, sheets, wanted))
     tables = [sheet for sheet in sheets if isinstance(sheet, Table) and not sheet.is_hidden]
     # A damaged sheet with the right columns must not be passed over for a lesser one.
     for test in (*tests, lambda _: True):
         passing = [table for table in tables if test(table)]
         if len(passing) > 1:
             raise InputError(
-                f"{passing[0].source} is one of several that could be meant: "
+                f"{path} has several tables that could be meant: "
                 f"{listed(table.name for table in passing)}; choose one with {option}"
             )
         if passing:
@@ -86,7 +92,7 @@ def choose_table(
                 passing[0].note(f"chosen by its columns; {option} chooses another")
             return passing[0]
         for sheet in sheets:
-            if isinstance(sheet, Unreadable) and ", line " in str(sheet.error):
+            if isinstance(sheet, Unreadable) and not isinstance(sheet.error, NoTableError):
                 raise sheet.error
     return _readable(sheets[0])
 
@@ -121,10 +127,10 @@ def read_node_heights(
     raise _places.unplaced(tables[0])
 
 
-def stored_penalty(path: Path) -> float | None:
-    """The penalty that a MATLAB file holds beside its shapes."""
-    contents = open_file(path) if path.suffix.lower() == ".mat" else None
-    return appendix_penalty(contents) if isinstance(contents, Variables) else None
+def variables_in(path: Path) -> Variables:
+    """The named arrays of a file. A table has none."""
+    contents = open_file(path) if path.suffix.lower() in (".mat", ".npz", ".json") else None
+    return contents if isinstance(contents, Variables) else Variables(str(path), {})
 
 
 def _node_tables(path: Path, decimal: str | None) -> list[Table]:
@@ -150,14 +156,14 @@ def _as_table(item: Grid | Table, decimal: str | None) -> Table | Unreadable:
         return Unreadable(item.name, error)
 
 
-def _named(sheets: Sheets, wanted: str | int) -> Table | Unreadable:
+def _named(path: Path, sheets: Sheets, wanted: str | int) -> Table | Unreadable:
     for sheet in sheets:
         if fold(sheet.name) == fold(str(wanted)):
             return sheet
     if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
         return sheets[int(wanted) - 1]
     known = [sheet.name for sheet in sheets if sheet.name]
-    raise InputError(f"there is no sheet {wanted!r}; the file has {listed(known) or 'no sheets'}")
+    raise InputError(f"{path} has no sheet {wanted!r}; it has {listed(known) or 'no sheets'}")
 
 
 def _readable(sheet: Table | Unreadable) -> Table:

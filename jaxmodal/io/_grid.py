@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,14 +14,21 @@ from jaxmodal.io._numbers import Cell, is_missing, is_number, to_number
 from jaxmodal.io._table import Column, Table, shortened
 
 MAX_CELLS = MAX_STATIONS * (MAX_MODES + 1)
+MAX_COLUMNS = 16_384  # as in a spreadsheet
 HEADER_ROWS = 500  # how far down a header is looked for
 
 _POSITIONS = (Role.ELEVATION, Role.HEIGHT, Role.COORDINATE, Role.POSITION, Role.FLOOR)
+_MEASURED = (*_POSITIONS, Role.STOREY_HEIGHT, Role.MASS, Role.SHAPE)
+_WITH_UNIT = re.compile(r"(.{0,40}\d)\s?([cm]?m|ft|in|kg|t)")
 # Rows that describe whole columns, not a station.
 _SUMMARY = re.compile(
-    r"(?:(?:natural |eigen)?freq\w*|period\w*|damping(?: ratio)?|fn?|hz|totals?|sum|summe"
+    r"(?:(?:natural |eigen)?freq\w*|period\w*|damping(?: ratio)?|fn?\W*hz|hz|totals?|sum|summe"
     r"|sumaccel\w+)\W*(?:[(\[].*|hz|s)?"
 )
+
+
+class NoTableError(InputError):
+    """A grid holds only words, as a workbook's first sheet often does."""
 
 
 class Row(NamedTuple):
@@ -44,7 +51,9 @@ class Grid:
         return InputError(f"{self.source}, line {row.line}: {text}")
 
 
-def check_cells(source: object, count: int) -> None:
+def check_cells(source: object, count: int, columns: int = 0) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{source} has {columns:,} columns, above the limit of {MAX_COLUMNS:,}")
     if count > MAX_CELLS:
         raise InputError(f"{source} has more than {MAX_CELLS:,} cells, which is the limit")
 
@@ -56,19 +65,19 @@ def title_of(text: str) -> str | None:
 
 
 def find_table(grid: Grid, decimal: str | None = None) -> Table:
-    """The table in a grid. No row that holds numbers is passed over without a note."""
-    rows = [row for row in grid.rows if not _is_blank(row)]
+    """The table in a grid. Below its header, no row is passed over without a note."""
+    rows = _upright([row for row in grid.rows if not _is_blank(row)])
     header = _header_index(rows)
     notes: list[str] = []
     if header is None:
-        body = _unheaded_body([row for row in rows if not row.is_comment])
+        body = _unheaded_body([row for row in rows if not row.is_comment], grid.separator)
         labels = [""] * max((len(row.cells) for row in body[:1]), default=0)
         units: list[str] = []
     else:
         labels, units, body = _split_header(rows, header)
     body = _data_rows(grid, body, labels, notes)
     if not body:
-        raise InputError(f"{grid.source}: there are no rows of numbers")
+        raise NoTableError(f"{grid.source}: there are no rows of numbers")
     for row in body:
         _check_width(grid, row, labels)
 
@@ -97,14 +106,37 @@ def find_table(grid: Grid, decimal: str | None = None) -> Table:
     )
 
 
+def _upright(rows: list[Row]) -> list[Row]:
+    """Turn a table whose names run down its first column, with a row per mode."""
+    wide = [row for row in rows if _filled(row) > 1] if len(rows) < HEADER_ROWS else []
+    roles = [interpret(_text(row.cells[0])).role for row in wide]
+    is_turned = (
+        len(wide) > 1
+        and roles[0] in _POSITIONS
+        and all(role in (Role.SHAPE, Role.MASS) for role in roles[1:])
+        and is_number(wide[0].cells[1])
+        and len({len(row.cells) for row in wide}) == 1
+    )
+    if not is_turned:
+        return rows
+    return [Row(wide[0].line, cells) for cells in zip(*(row.cells for row in wide), strict=True)]
+
+
 def _column(name: str, unit: str, cells: list[Cell]) -> Column:
-    column = Column.named(name, cells)
+    """A column whose unit may be in its name, in the row of units, or after every value."""
     if _is_mode_number(name):
         return Column(name, cells, Meaning(Role.SHAPE, mode=int(name)))
-    if unit and not column.meaning.unit:
-        with_unit = interpret(f"{name} [{unit.strip('()[]')}]")
-        return Column(name, cells, with_unit)
-    return column
+    meaning = interpret(name)
+    if unit not in ("", "1") and not meaning.unit:
+        meaning = interpret(f"{name} [{unit.strip('()[]')}]")
+    if meaning.role in _MEASURED and any(_WITH_UNIT.fullmatch(_text(cell)) for cell in cells[:3]):
+        parts = [_WITH_UNIT.fullmatch(_text(cell)) for cell in cells]
+        units = {part[2] for part in parts if part} | ({meaning.unit} - {""})
+        is_bare = any(is_number(cell) and to_number(cell) != 0 for cell in cells)
+        if len(units) == 1 and (meaning.unit or not is_bare):
+            cells = [part[1] if part else cell for part, cell in zip(parts, cells, strict=True)]
+            meaning = replace(meaning, unit=units.pop())
+    return Column(name, cells, meaning)
 
 
 def _header_index(rows: list[Row]) -> int | None:
@@ -139,7 +171,8 @@ def _header_score(row: Row) -> float:
     texts = [_text(cell) for cell in row.cells if cell != ""]
     numbers = [text for text in texts if is_number(text)]
     if not numbers:
-        return sum(interpret(text).role is not Role.UNKNOWN for text in texts)
+        known = sum(interpret(text).role is not Role.UNKNOWN for text in texts)
+        return 0 if row.is_comment and 2 * known <= len(texts) else known  # that is prose
     # As in "height, 1, 2, 3".
     if texts[-len(numbers) :] == numbers and all(map(_is_mode_number, numbers)):
         words = texts[: -len(numbers)]
@@ -189,25 +222,37 @@ def _under_groups(upper: Sequence[Cell], lower: Sequence[Cell]) -> list[str] | N
 
 
 def _is_units(row: Row, width: int) -> bool:
-    texts = [_text(cell) for cell in row.cells]
+    texts = [fold(_text(cell)) for cell in row.cells]
     if row.is_comment and len(texts) != width:
         return False
     has_length = any(unit_of(text) in METRES for text in texts)
-    # A unit of 1 means "no unit".
-    return not any(is_number(text) and not (has_length and text == "1") for text in texts) and (
-        has_length or not any(fold(text) in ("base", "ground", "roof") for text in texts)
-    )
+    # Beside a length, 1 means "no unit". A frequency says which mode a column is.
+    values = [
+        text
+        for text in texts
+        if (is_number(text) or re.match(r"[+-]?[.,]?\d|(?:base|ground|roof)$", text))
+        and not (has_length and text == "1")
+        and not text.endswith(("hz", "/s"))
+    ]
+    return not values
 
 
-def _unheaded_body(rows: list[Row]) -> list[Row]:
-    """The rows from the first that is all numbers, or that is as wide as most."""
+def _unheaded_body(rows: list[Row], separator: str | None) -> list[Row]:
+    """The rows from the first that is all numbers, or that has some and is as wide as most."""
     widths = Counter(_width(row) for row in rows[:HEADER_ROWS] if any(map(is_number, row.cells)))
     usual = widths.most_common(1)[0][0] if widths else 0
     for index, row in enumerate(rows):
         numbers = sum(map(is_number, row.cells))
-        if numbers and (_width(row) >= usual or numbers == _filled(row) > 1):
+        is_title = separator == " " and _is_sentence(row)
+        if numbers and not is_title and (_width(row) >= usual or numbers == _filled(row) > 1):
             return rows[index:]
     return []
+
+
+def _is_sentence(row: Row) -> bool:
+    """Split at spaces, a sentence falls into words, of which a few may be numbers."""
+    words = sum(not is_number(cell) and not is_missing(cell) for cell in row.cells)
+    return words > len(row.cells) / 2
 
 
 def _data_rows(grid: Grid, rows: list[Row], labels: list[str], notes: list[str]) -> list[Row]:
@@ -229,16 +274,13 @@ def _data_rows(grid: Grid, rows: list[Row], labels: list[str], notes: list[str])
 def _is_footnote(row: Row, width: int, separator: str | None) -> bool:
     if not any(map(is_number, row.cells)):
         return _filled(row) == 1 or len(row.cells) < width or separator == " "
-    # A sentence in a space-separated file falls into words, of which some may be numbers.
-    words = sum(not is_number(cell) and not is_missing(cell) for cell in row.cells)
-    return separator == " " and len(row.cells) != width and words > len(row.cells) / 2
+    return separator == " " and len(row.cells) != width and _is_sentence(row)
 
 
 def _check_width(grid: Grid, row: Row, labels: list[str]) -> None:
     """In text, a row of another width has lost or gained a separator, and so shifted its values."""
     named = max((index + 1 for index, label in enumerate(labels) if label), default=0)
-    # With no header to go by, one separator more or less at the end of a row is let pass.
-    needed = named or len(labels) - (grid.separator != " ")
+    needed = named or len(labels)
     if grid.separator is None or (needed <= len(row.cells) and _width(row) <= len(labels)):
         return
     found = len(row.cells)
@@ -258,7 +300,7 @@ def _is_blank(row: Row) -> bool:
 
 
 def _is_mode_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[0-9]{1,3}", text)) and to_number(text) is not None
+    return bool(re.fullmatch(r"[0-9]{1,3}", text))
 
 
 def _at(cells: Sequence[Cell], index: int) -> Cell:

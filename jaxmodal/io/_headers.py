@@ -72,6 +72,7 @@ _MASS = re.compile(
     r"(?:mass|masses|masse|massa|masa|weight|gewicht|масса|质量|質量|重量)"
     r"(?:u?(?P<direction>[xyz])|(?P<spread>per(?:unit)?length|density))?|m|mi"
 )
+_PER_LENGTH = re.compile(r"(?:k?g|t|tons?|tonnes?|lb[mf]?|slugs?|k?n|kips?) ?/ ?(?:[cm]?m|ft|in)")
 _MODE_WORDS = _words(
     "mode modes modal modeshape shape shapes phi psi φ ψ eigenvector eigenmode eigenform vector "
     "modo forma форма мода 振型 模态 モード 次 次モード 阶 阶振型"
@@ -148,7 +149,7 @@ def interpret(name: str) -> Meaning:
     if found := _COORDINATE.fullmatch(key):
         return Meaning(Role.COORDINATE, unit, direction=found[1])
     if found := _MASS.fullmatch(key):
-        spread = found["spread"] or re.fullmatch(r"\w+ ?/ ?(?:[cm]?m|ft|in)", unit)
+        spread = found["spread"] or _PER_LENGTH.fullmatch(unit)
         return Meaning(Role.MASS, unit, None, found["direction"], "spread" if spread else "value")
     return _as_shape(words, unit)
 

@@ -47,4 +47,4 @@ class LoadedStructure(Structure):
     unit: str | None = None
     notes: tuple[str, ...] = ()
     _directories: tuple[Directory, ...] = ()
-    _in_floors: bool = False  # whether the heights came from a column of floor numbers
+    _floor_column: str = ""  # the column of floors or levels that gave the heights, if one did

@@ -38,6 +38,10 @@ def locate(
     floors = [column for column in table.having(Role.FLOOR) if column is not heights]
     by_floor = floors and _counts_floors(structure) and (heights or not nodes)
     if by_floor and (found := _on_floors(table, floors[0], structure)):
+        if heights:
+            table.note(
+                f"the structure is in floors, so {floors[0].name} is used, not {heights.name}"
+            )
         return found
     if heights:
         return _places.read_heights(table, heights, structure)
@@ -71,8 +75,7 @@ def _counts_floors(structure: Structure | None) -> bool:
     """Whether the structure's heights are floor numbers."""
     if structure is None or getattr(structure, "unit", None):
         return False
-    is_numbered = np.array_equal(structure.heights, np.arange(len(structure.heights)))
-    return is_numbered or getattr(structure, "_in_floors", False)
+    return np.array_equal(structure.heights, np.arange(len(structure.heights)))
 
 
 def _on_floors(table: Table, column: Column, structure: Structure | None) -> Places | None:
@@ -99,8 +102,8 @@ def _at_indices(
 
 def _floors_or_heights(table: Table, column: Column, structure: Structure | None) -> Places | None:
     """People put both floor numbers and heights under "Level". The structure may tell which."""
-    if structure is None:
-        return _on_floors(table, column, None)
+    if structure is None or key(column.name) == key(getattr(structure, "_floor_column", "")):
+        return _on_floors(table, column, structure)
     is_numeric = np.array([is_number(cell) for cell in column.cells])
     floors = _places.floor_numbers(table, column, len(structure.heights) - 1)
     # Whether "Level 1" is the ground or the floor above it depends on the country.

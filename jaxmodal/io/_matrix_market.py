@@ -15,7 +15,7 @@ from jaxmodal.io._library import reading
 
 
 def read(path: Path) -> Variables:
-    banner, _, rest = read_text(path).strip().partition("\n")
+    banner, _, rest = read_text(path).replace("\xa0", " ").strip().partition("\n")
     if not banner.lower().startswith("%%matrixmarket"):
         raise InputError(f"{path}, line 1: a Matrix Market file starts with %%MatrixMarket")
     # SciPy would read both 1.5D+03 and 1,5 up to the first character that it does not know.

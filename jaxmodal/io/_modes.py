@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._errors import as_numbers
 from jaxmodal._limits import MAX_MODES, MAX_STATIONS
+from jaxmodal._measurements import DEFAULT_NOISE
 from jaxmodal._structure import Structure
 from jaxmodal._summary import counted
 from jaxmodal.io import _places, _shapes
@@ -70,7 +71,7 @@ def read_modes(
         table = modes_table(contents, structure, shapes_from, noise_from, heights_from, given)
         others, shapes_from, noise_from, heights_from = [], None, None, None
     else:
-        table = choose_table(contents, sheet, "--sheet", _has_shapes)
+        table = choose_table(Path(path), contents, sheet, "--sheet", _has_shapes)
         others = [other for other in contents if isinstance(other, Table) and other is not table]
     table = _filtered(table, where or {})
     if not table.has_header and shapes_from is None:
@@ -259,16 +260,19 @@ def _kept_rows(table: Table, heights: Heights, sensors: ArrayLike | None) -> np.
 
 def _assembled(table: Table, at: Heights, found: dict[int, Readings], rows: np.ndarray) -> Modes:
     shapes = np.column_stack([readings.values[rows] for readings in found.values()])
-    stds = [readings.std[rows] for readings in found.values() if readings.std is not None]
-    if 0 < len(stds) < len(found):
-        bare = listed(number for number, readings in found.items() if readings.std is None)
-        table.note(f"mode {bare} has no standard deviations, so those of the others are not used")
     if missing := np.isnan(shapes).sum():
         table.note(f"{counted(missing, 'value')} missing, and taken as not measured")
-    return Modes(
-        heights=at[rows],
-        shapes=shapes if shapes.imag.any() else shapes.real,
-        noise=np.column_stack(stds) if len(stds) == len(found) else None,
-        mode_numbers=np.array(list(found)),
-        notes=tuple(table.notes),
-    )
+    noise = None
+    bare = [number for number, readings in found.items() if readings.std is None]
+    if len(bare) < len(found):
+        usual = float(DEFAULT_NOISE.removesuffix("%")) / 100
+        noise = np.column_stack(
+            [
+                np.full(len(rows), usual * peak(x.values[rows])) if x.std is None else x.std[rows]
+                for x in found.values()
+            ]
+        )
+        if bare:
+            table.note(f"mode {listed(bare)} has no std: assuming {DEFAULT_NOISE} of its peak")
+    values = shapes if shapes.imag.any() else shapes.real
+    return Modes(at[rows], values, noise, np.array(list(found)), tuple(table.notes))

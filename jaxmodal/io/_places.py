@@ -17,7 +17,7 @@ from jaxmodal.io._table import Column, Table, listed, names
 Heights = Float[np.ndarray, "rows"]
 
 NAMING_ROLES = (Role.FLOOR, Role.NAME, Role.SENSOR, Role.POSITION)
-_BASE = re.compile(r"(?:fixed)?base(?:level)?|ground(?:floor|level)?|gf?|foundation")
+_BASE = re.compile(r"(?:fixed)?base(?:level)?|ground(?:floor|level)?|gf|foundation")
 _ROOF = re.compile(r"roof(?:level)?|rf|top|tip")
 _NUMBERED_FLOOR = re.compile(
     r"(?:storey|floor|level|lvl|fl?|l|s)?(\d{1,6})(?:st|nd|rd|th)?(?:floor)?"
@@ -30,7 +30,17 @@ class Places(NamedTuple):
 
     heights: Heights
     unit: str | None = None
-    in_floors: bool = False
+    floor_column: str = ""
+
+
+class _Match(NamedTuple):
+    """A column of names as one directory places it. The lowest rank is the most believable."""
+
+    rank: tuple[bool, ...]
+    column: Column
+    directory: Directory
+    heights: Heights
+    missing: list[str]
 
 
 def key(label: str) -> str:
@@ -108,8 +118,10 @@ def floor_numbers(table: Table, column: Column, roof: float | None = None) -> He
             raise table.error(f"{column.name} is empty; every row needs one", row)
         elif found := _NUMBERED_FLOOR.fullmatch(key(label)):
             numbers[row] = int(found[1])
-        elif is_base(label) or _ROOF.fullmatch(key(label)):
-            numbers[row] = 0 if is_base(label) else np.nan
+        elif is_base(label) or key(label) == "g":
+            numbers[row] = 0
+        elif _ROOF.fullmatch(key(label)):
+            numbers[row] = np.nan
         else:
             return None
     is_roof = np.isnan(numbers)
@@ -171,21 +183,16 @@ def look_up(
             if one column calls them nodes and the other sensors.
         partly: A directory of only some of the rows chooses those.
     """
-    attempts = []
-    for column in naming_columns(table):
-        keys = {label: key(label) for label in dict.fromkeys(column.labels)}
-        for directory in directories:
-            is_alike = directory.role is column.meaning.role
-            if not (supplied or is_alike) and any(map(is_number, keys)):
-                continue
-            heights = _with_aliases(directory, column)
-            missing = [label for label, k in keys.items() if k not in heights and not is_base(k)]
-            if any(k in heights for k in keys.values()):
-                rank = (bool(missing), directory.column != key(column.name), not is_alike)
-                attempts.append((rank, column, directory, heights, missing))
-    if not attempts:
+    matches = [
+        match
+        for column in naming_columns(table)
+        for directory in directories
+        if (match := _match(column, directory, supplied))
+    ]
+    if not matches:
         return None
-    _, column, directory, heights, missing = min(attempts, key=lambda attempt: attempt[0])
+    best = min(matches, key=lambda match: match.rank)
+    column, directory, missing = best.column, best.directory, best.missing
     if missing and not supplied and all(map(is_number, missing)):
         return None  # they may be heights
     if missing and not (partly and set(directory.heights) <= set(map(key, column.labels))):
@@ -193,11 +200,17 @@ def look_up(
             f"{column.name} {listed(missing)} has no height in {directory.source}",
             column.labels.index(missing[0]),
         )
+    for other in matches:
+        if other.rank == best.rank and not np.array_equal(
+            other.heights, best.heights, equal_nan=True
+        ):
+            raise table.error(
+                f"its names match {directory.source} in more than one way; give the columns that "
+                "belong together the same header in both"
+            )
     if missing:
         table.note(f"left out {column.name} {listed(missing)}: not in {directory.source}")
-    lowest = min(0.0, *heights.values())
-    found = [heights.get(key(x), lowest if is_base(x) else np.nan) for x in column.labels]
-    return Places(np.array(found), directory.unit)
+    return Places(best.heights, directory.unit)
 
 
 def unplaced(table: Table) -> InputError:
@@ -213,11 +226,26 @@ def unplaced(table: Table) -> InputError:
     )
 
 
-def _with_aliases(directory: Directory, column: Column) -> dict[str, float]:
-    """Among storeys, "Storey 3" is also "3", and the highest is also the roof."""
+def _match(column: Column, directory: Directory, supplied: bool) -> _Match | None:
+    keys = {label: key(label) for label in dict.fromkeys(column.labels)}
+    is_alike = directory.role is column.meaning.role
+    if not (supplied or is_alike) and any(map(is_number, keys)):
+        return None
+    known = _with_aliases(directory, column, is_whole=not supplied)
+    if not any(name in known for name in keys.values()):
+        return None
+    base = min(0.0, *known.values())
+    heights = {x: known.get(name, base if is_base(x) else np.nan) for x, name in keys.items()}
+    missing = [label for label, height in heights.items() if np.isnan(height)]
+    rank = bool(missing), directory.column != key(column.name), not is_alike
+    return _Match(rank, column, directory, np.array([heights[x] for x in column.labels]), missing)
+
+
+def _with_aliases(directory: Directory, column: Column, is_whole: bool) -> dict[str, float]:
+    """Among storeys, "Storey 3" is also "3", and the highest of a whole building is its roof."""
     if not directory.role is column.meaning.role is Role.FLOOR or not directory.heights:
         return directory.heights
-    aliases = {"roof": max(directory.heights.values())}
+    aliases = {"roof": max(directory.heights.values())} if is_whole else {}
     for name, height in directory.heights.items():
         if found := re.fullmatch(r"(?:storey|floor|level)?(\d+)", name):
             aliases |= {word + found[1]: height for word in ("", "storey", "floor", "level")}

@@ -33,6 +33,9 @@ def modal_rows(table: Table) -> tuple[Table, Int[np.ndarray, "rows"] | None]:
     if not numbering or any(c.meaning.mode is not None for c in table.having(Role.SHAPE)):
         return table, None
     column = numbering[0]
+    if fold(column.name) == "mode" and len(table.columns) == 2:  # the one mode's values
+        columns = [c.meant(role=Role.SHAPE) if c is column else c for c in table.columns]
+        return replace(table, columns=columns), None
     pattern = r"mod(?:e|al) ?(\d+)" if column.meaning.role is Role.CASE else r"\D*(\d+)(?:\.0*)?"
     found = [re.fullmatch(pattern, fold(label)[:20]) for label in column.labels]
     if step_types := table.having(Role.STEP_TYPE):
@@ -89,6 +92,8 @@ def by_mode(table: Table, columns: list[Column]) -> dict[int, list[Column]]:
     if unnumbered and len(unnumbered) < len(values):
         columns = [column for column in columns if column not in unnumbered]
     bare = [c for c in columns if not _is_value(c) and c.meaning.mode is None]
+    if len(bare) == 1 < len(values) and bare[0].meaning.part != "std":
+        raise table.error(f"it is not clear which mode {names(bare)} belongs to; rename it")
     grouped: dict[int, list[Column]] = defaultdict(list)
     counts: dict[str | None, int] = defaultdict(int)
     number = 1
@@ -112,6 +117,9 @@ def choose_direction(table: Table, columns: list[Column], wanted: str | None) ->
     stated = [d for d in DIRECTIONS if any(c.meaning.direction == d for c in values)]
     if not stated or wanted in stated:
         return wanted if stated else None
+    angles = {c.meaning.direction for c in values if c.meaning.unit == "rad"}  # as in "φz [rad]"
+    if wanted is not None and wanted[1:] in angles:
+        return wanted[1:]
     if wanted is not None:
         raise table.error(f"no column is for direction {wanted}; it has {', '.join(stated)}")
     peaks = {

@@ -17,6 +17,7 @@ from jaxmodal.io._headers import Role, checked_direction, direction_of, fold
 from jaxmodal.io._loaded import LoadedStructure
 from jaxmodal.io._numbers import is_missing, is_number
 from jaxmodal.io._places import Heights, Places
+from jaxmodal.io._shapes import peak
 from jaxmodal.io._table import Column, Table, names
 
 FilePath = str | PathLike[str]
@@ -58,7 +59,9 @@ def read_structure(
     if isinstance(contents, Variables):
         found, others = mass_array(contents, mass_from), []
     else:
-        table = choose_table(contents, sheet, "--structure-sheet", _has_mass, _has_only_places)
+        table = choose_table(
+            Path(path), contents, sheet, "--structure-sheet", _has_mass, _has_only_places
+        )
         others = [other for other in contents if isinstance(other, Table) and other is not table]
         found = table if mass_from else _as_matrix(table) or table
     if isinstance(found, MassArray):
@@ -124,7 +127,7 @@ def _floors(table: Table, has_nodes: bool) -> Places:
         is_export = _is_mass_export(table) and not all(map(is_number, column.cells))
         if numbers is not None and not is_export:
             table.note(f"{column.name} is used as the height")
-            return Places(numbers, in_floors=True)
+            return Places(numbers, floor_column=column.name)
     raise _places.unplaced(table)
 
 
@@ -143,7 +146,9 @@ def _mass_column(table: Table, direction: str | None) -> Column | None:
         return None
     along = [c for c in columns if c.meaning.direction == direction]
     columns = along or [c for c in columns if c.meaning.direction is None] or columns
-    moving = [c for c in columns if table.reals(c).any()] or columns
+    if direction and not along and columns[0].meaning.direction:
+        table.note(f"no mass is given for direction {direction}, so that of another is used")
+    moving = [c for c in columns if peak(table.numbers(c))] or columns
     if len(moving) > 1 and not all(_is_proportional(table, moving[0], c) for c in moving[1:]):
         option = "--mass-from" if along or not moving[0].meaning.direction else "--direction"
         raise table.error(f"{names(moving)} are different masses; choose one with {option}")
@@ -156,7 +161,7 @@ def _lists_nodes(table: Table) -> bool:
 
 def _is_proportional(table: Table, a: Column, b: Column) -> bool:
     """Only the distribution of mass matters, so weight serves as well as mass."""
-    first, second = table.reals(a), table.reals(b)
+    first, second = np.nan_to_num(table.numbers(a)), np.nan_to_num(table.numbers(b))
     return np.allclose(first * second.sum(), second * first.sum(), rtol=1e-3, atol=0)
 
 
@@ -197,14 +202,16 @@ def _from_table(
         mass = mass * np.convolve(np.diff(heights), [0.5, 0.5])
     structure = _built(table.source, heights, mass, supports, places.unit, table.notes)
     structure._directories = tuple(_places.directories_of(table, places))
-    structure._in_floors = places.in_floors
+    structure._floor_column = places.floor_column
     return structure
 
 
 def _check_shared_heights(table: Table, heights: Heights, naming: list[Column]) -> None:
     """Several joints may share a height. A row that is given twice is a mistake."""
     seen: dict[tuple[object, ...], int] = {}
+    # Under "Height", a repeated number is more likely that of a storey than of two joints.
     identities = [c for c in naming if c.meaning.role is not Role.FLOOR]
+    identities *= not table.having(Role.HEIGHT)
     for row, height in enumerate(heights):
         first = seen.setdefault((height, *(c.labels[row] for c in identities)), row)
         if first != row:

@@ -25,7 +25,7 @@ _PAIR = re.compile(r'(\w+)=(?:"([^"]*)"|(\S*))')
 
 def read(path: Path) -> list[Grid]:
     """The file's table, or each of those that start with `TABLE:`."""
-    text = read_text(path)
+    text = read_text(path, sense=_known_names)
     check_cells(path, max(map(text.count, "\t;|,")) + text.count("\n"))
     sections: list[tuple[str, Lines]] = [("", [])]
     for number, line in enumerate(text.split("\n"), start=1):
@@ -36,18 +36,24 @@ def read(path: Path) -> list[Grid]:
     if len(sections) > 1 and not any(_holds_numbers(line) for _, line in sections[0][1]):
         del sections[0]
     return [
-        _grid(f"{path}, table {title!r}" if len(sections) > 1 else str(path), title, lines)
+        split_lines(f"{path}, table {title!r}" if len(sections) > 1 else str(path), title, lines)
         for title, lines in sections
     ]
+
+
+def _known_names(text: str) -> int:
+    words = re.split(r"[\s,;|]", text[:5000])
+    return sum(interpret(word).role is not Role.UNKNOWN for word in words if not word.isascii())
 
 
 def _holds_numbers(line: str) -> bool:
     return all(map(is_number, filter(None, re.split(r"[\s,;|]", line))))
 
 
-def _grid(source: str, title: str, lines: Lines) -> Grid:
+def split_lines(source: str, title: str, lines: Lines) -> Grid:
+    """Numbered lines as rows of cells."""
     if title and lines and all(re.match(r"\s*\w+=", line) for _, line in lines):
-        return Grid(source, title, _paired_rows(lines))
+        return Grid(source, title, _paired_rows(source, lines))
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[1:] if declared else lines
     separator = declared[1] if declared and declared[1] in _SEPARATORS else _separator(lines)
@@ -73,7 +79,7 @@ def _separator(lines: Lines) -> str:
     # Titles fall into words and numbers too, so spaces must be clearly better.
     best = max(_SEPARATORS[:-1], key=scores.__getitem__)
     is_usual = 2 * sum(best in line for line in sample) >= scores[" "]
-    return best if scores[best] > 0 and (is_usual or scores[best] >= scores[" "]) else " "
+    return best if scores[best] >= scores[" "] or (is_usual and scores[best] > 0) else " "
 
 
 def _splits_cleanly(line: str, separator: str) -> bool:
@@ -82,6 +88,8 @@ def _splits_cleanly(line: str, separator: str) -> bool:
     except csv.Error:
         return False
     others = [cell for cell in cells if cell.strip(",;|") and not is_number(cell)]
+    if separator == " " and any(re.search("[,;]", cell) for cell in others):
+        return False
     return len(cells) > 1 and any(map(is_number, cells)) and not any(map(_holds_numbers, others))
 
 
@@ -109,7 +117,7 @@ def _rows(source: str, lines: Lines, separator: str) -> Iterator[Row]:
         except csv.Error as error:
             raise InputError(f"{source}, line {number}: {error}") from None
         cells += len(row.cells)
-        check_cells(source, cells)
+        check_cells(source, cells, len(row.cells))
         yield row
 
 
@@ -192,7 +200,7 @@ def _join_names(words: list[str], width: int | None = None) -> list[str]:
     return names
 
 
-def _paired_rows(lines: Lines) -> list[Row]:
+def _paired_rows(source: str, lines: Lines) -> list[Row]:
     """The rows of a .s2k table, where a line that ends in " _" goes on in the next."""
     records: list[tuple[int, dict[str, str]]] = []
     continues = False
@@ -202,6 +210,6 @@ def _paired_rows(lines: Lines) -> list[Row]:
         records[-1][1].update((key, quoted or word) for key, quoted, word in _PAIR.findall(line))
         continues = line.rstrip().endswith(" _")
     keys = list(dict.fromkeys(key for _, record in records for key in record))
-    check_cells("the table", len(keys) * len(records))
+    check_cells(source, len(keys) * len(records), len(keys))
     rows = [Row(number, [record.get(key, "") for key in keys]) for number, record in records]
     return [Row(lines[0][0], keys), *rows]

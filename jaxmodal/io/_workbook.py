@@ -1,8 +1,12 @@
 """Excel workbooks."""
 
+import re
+from dataclasses import replace
 from io import BytesIO
+from itertools import repeat, zip_longest
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 from jaxmodal._errors import InputError
 from jaxmodal.io import _text
@@ -24,37 +28,45 @@ def read(path: Path) -> list[Grid]:
         )
     if not data.startswith(b"PK"):
         return _text.read(path)  # some programs call their text exports .xls
-    import openpyxl
-
     with reading(path, "an Excel workbook"):
         check_archive(path, data)
-        values, formulas = (
-            openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=computed).worksheets
-            for computed in (True, False)
-        )
+        sheets = _sheets(data, computed=True)
+        # Reading is slow, so the formulas are read as well only if there are any.
+        typed = _sheets(data, computed=False) if _has_formulas(data) else [None] * len(sheets)
         return [
-            Grid(
-                f"{path}, sheet {sheet.title!r}" if len(values) > 1 else str(path),
-                sheet.title,
-                _rows(path, sheet, typed),
-                is_hidden=sheet.sheet_state != "visible",
-            )
-            for sheet, typed in zip(values, formulas, strict=True)
+            _grid(f"{path}, sheet {sheet.title!r}" if len(sheets) > 1 else str(path), sheet, twin)
+            for sheet, twin in zip(sheets, typed, strict=True)
         ]
 
 
-def _rows(path: Path, sheet: Any, typed: Any) -> list[Row]:
-    # Some writers state a wrong size, which would cut the sheet short.
-    sheet.reset_dimensions()
-    typed.reset_dimensions()
+def _sheets(data: bytes, computed: bool) -> list[Any]:
+    import openpyxl
+
+    sheets = openpyxl.load_workbook(BytesIO(data), read_only=True, data_only=computed).worksheets
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers state a size that would cut the sheet short
+    return sheets
+
+
+def _has_formulas(data: bytes) -> bool:
+    with ZipFile(BytesIO(data)) as archive:
+        return any(re.search(rb"[<:]f[ >/]", archive.read(name)) for name in archive.namelist())
+
+
+def _grid(source: str, sheet: Any, typed: Any) -> Grid:
     rows, count = [], 0
-    for line, (cells, entries) in enumerate(zip(sheet.rows, typed.values, strict=True), start=1):
+    entries = repeat(()) if typed is None else typed.values
+    for line, (cells, formulas) in enumerate(zip(sheet.rows, entries, strict=False), start=1):
         count += len(cells) + 1
-        check_cells(path, count)
-        row = [_cell(cell, entry) for cell, entry in zip(cells, entries, strict=True)]
+        check_cells(source, count)
+        row = [_cell(cell, formula) for cell, formula in zip_longest(cells, formulas)]
         if first := next((str(cell) for cell in row if cell != ""), None):
             rows.append(Row(line, row, is_comment=first.startswith("# ")))
-    return rows
+    grid = Grid(source, sheet.title, rows)
+    # A CSV file that was opened with another separator lands in one column.
+    if all(isinstance(row.cells[0], str) and set(row.cells[1:]) <= {""} for row in rows):
+        grid = _text.split_lines(source, sheet.title, [(r.line, str(r.cells[0])) for r in rows])
+    return replace(grid, is_hidden=sheet.sheet_state != "visible")
 
 
 def _cell(cell: Any, entry: object) -> Cell:
