@@ -11,6 +11,7 @@ import typer
 import jaxmodal
 from jaxmodal._cli.cache import use_compilation_cache
 from jaxmodal._cli.expand import expand
+from jaxmodal._cli.place_sensors import place_sensors
 from jaxmodal._errors import InputError, ModalWarning
 
 app = typer.Typer(
@@ -21,6 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(expand)
+app.command()(place_sensors)
 
 
 def _show_version(wanted: bool) -> None:

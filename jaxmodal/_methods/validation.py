@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, check_choice
 from jaxmodal._measurements import Measurements, check_measurements
+from jaxmodal._methods.beam.prior import HIGHEST_MODE
 from jaxmodal._methods.expand import METHODS, expand_checked
 from jaxmodal._methods.fit import Options
 from jaxmodal._methods.serep import checked_model, model_at
@@ -114,7 +115,7 @@ def validate(
     for name in options:
         check_choice("option", name, [x.name for x in fields(Options) if x.name != "reproducible"])
     settings = Options(**options)
-    names = _checked_methods(methods, has_model=settings.model_shapes is not None)
+    names = _checked_methods(methods, data, settings)
 
     refined = _with_stations_at(structure, data.sensors)
     predicted, std = {}, {}
@@ -135,9 +136,15 @@ def validate(
     )
 
 
-def _checked_methods(methods: str | Sequence[str] | None, has_model: bool) -> list[str]:
+def _checked_methods(
+    methods: str | Sequence[str] | None, data: Measurements, options: Options
+) -> list[str]:
     if methods is None:
-        return [method for method in METHODS if has_model or method != "serep"]
+        applies = {
+            "serep": options.model_shapes is not None,
+            "beam": data.mode_numbers.max() <= HIGHEST_MODE,
+        }
+        return [method for method in METHODS if applies.get(method, True)]
     names = [methods] if isinstance(methods, str) else list(methods)
     if not names:
         raise InputError(f"methods is empty; choose from {', '.join(METHODS)}")

@@ -17,7 +17,7 @@ from jaxmodal._structure import Structure
 def fit(structure: Structure, data: Measurements, options: Options) -> Fit:
     """Average reference beams and model-free members by their evidence. There are no options."""
     posterior = BeamPosterior(structure, data.sensors, data.mode_numbers)
-    mean, std, beam_weight = posterior.summary(data.shapes, data.noise)
+    mean, std, beam_weight = posterior.summary(data.shapes, data.noise, options.reproducible)
     is_finite = np.isfinite(std).all(axis=(1, 2))
     return Fit(
         mean=mean,

@@ -55,7 +55,7 @@ def condition(
 ) -> Mixture:
     """The posterior of one realisation."""
     seen = observe(layout, shapes, noise)
-    hypotheses = shortlist(bank, layout, seen)
+    hypotheses = shortlist(layout, seen)
     whitened = jax.vmap(partial(_whiten, bank, layout, seen))(hypotheses)
     evidence, factor = jax.vmap(_evidence)(whitened)
     log_weight = hypotheses.log_weight + evidence
@@ -88,13 +88,13 @@ def moments(
 def _whiten(bank: Bank, layout: Layout, seen: Observation, guess: Hypotheses) -> _Whitened:
     modes = jnp.arange(len(guess.offset))
     deviation = jnp.sqrt(1 + (guess.discrepancy[:, None] * seen.spread) ** 2)
-    rotation = seen.rotation / deviation[..., None]
-    shape = layout.shapes[modes, guess.offset, :, guess.member] * guess.is_beam[:, None]
+    shape = layout.shapes[modes, :, guess.offset, guess.member] * guess.is_beam[:, None]
     derivatives = layout.derivatives[guess.member, bank.candidates[modes, guess.offset]]
+    derivatives *= guess.amplitude[:, None, None] * guess.stiffness
     return _Whitened(
         values=seen.values / deviation,
-        shape=SCALE_STD * jnp.sum(rotation * shape[:, None], axis=-1),
-        derivatives=(rotation * (guess.stiffness * guess.amplitude)[:, None, None]) @ derivatives,
+        shape=SCALE_STD * jnp.matvec(seen.rotation, shape) / deviation,
+        derivatives=seen.rotation @ derivatives / deviation[..., None],
         deviation=deviation,
     )
 
@@ -126,7 +126,7 @@ def _component(
     """`mean`, `shared` and `own` of one component."""
     index = guess.member, bank.candidates[jnp.arange(len(guess.offset)), guess.offset]
     shape = SCALE_STD * guess.is_beam[:, None] * bank.shapes[index]
-    derivatives = (guess.stiffness * guess.amplitude)[:, None, None] * bank.derivatives[index]
+    derivatives = guess.amplitude[:, None, None] * guess.stiffness * bank.derivatives[index]
 
     # The gain turns a residual at the sensors into a shape: first the discrepancy's share of it,
     # then that of the unknown factor.

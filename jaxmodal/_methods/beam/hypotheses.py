@@ -5,16 +5,17 @@ and for each mode either one of the member's modes or none. There are far too ma
 cheap evidence that treats the modes separately picks a few. Their weights undo the picking.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.nn import logsumexp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
+from jaxmodal._methods.beam.mechanics import pattern_std
 from jaxmodal._methods.beam.observation import Layout, Observation
-from jaxmodal._methods.beam.prior import Bank
+from jaxmodal._methods.beam.prior import OFFSETS
 
 SCALE_STD = 2.0  # of a mode's unknown factor, in units of `Observation.scale`
 _SHORTLIST = 64
@@ -24,14 +25,16 @@ class Regime(NamedTuple):
     """How closely a structure follows a reference beam.
 
     Attributes:
-        stiffness: The standard deviation of log stiffness around the member's.
+        smooth, local, features: How far log stiffness strays from the member's; see `pattern_std`.
         discrepancy: The size of what mechanics miss, relative to the mode.
-        screening: The discrepancy that stands for both of these in the cheap evidence.
+        screening: The discrepancy that stands for all of these in the cheap evidence.
         reordered, model_free: The chance that a mode has another number, or is no beam mode.
     """
 
     probability: float
-    stiffness: float
+    smooth: float
+    local: float
+    features: float
     discrepancy: float
     screening: float
     reordered: float
@@ -39,13 +42,14 @@ class Regime(NamedTuple):
 
 
 REGIMES = (
-    Regime(0.45, 0.15, 0.01, 0.06, 0.002, 0.002),
-    Regime(0.40, 0.40, 0.03, 0.14, 0.002, 0.002),
-    Regime(0.08, 0.50, 0.15, 0.25, 0.01, 0.05),
-    Regime(0.03, 0.30, 0.03, 0.14, 0.5, 0.05),
-    Regime(0.04, 0.50, 0.30, 0.35, 0.05, 0.7),
+    Regime(0.35, 0.15, 0.00, 0.2, 0.01, 0.07, 0.002, 0.002),
+    Regime(0.30, 0.40, 0.02, 0.4, 0.03, 0.2, 0.002, 0.002),
+    Regime(0.20, 0.20, 0.08, 0.4, 0.04, 0.2, 0.002, 0.002),
+    Regime(0.08, 0.50, 0.08, 0.5, 0.15, 0.2, 0.01, 0.05),
+    Regime(0.03, 0.30, 0.03, 0.4, 0.03, 0.2, 0.5, 0.05),
+    Regime(0.04, 0.50, 0.08, 0.5, 0.30, 0.2, 0.05, 0.7),
 )
-_REORDERED_SCREENING = 0.14
+_SCREENING_SIZES = (0.07, 0.2)
 # The sizes that a model-free mode may have, and the chance of each.
 _FREE_SIZES = (0.5, 1.0, 2.0, 5.0, 20.0)
 _FREE_ODDS = (0.15, 0.5, 0.28, 0.06, 0.01)
@@ -62,80 +66,55 @@ class Hypotheses(NamedTuple):
 
     log_weight: Float[Array, "*count"]
     member: Int[Array, "*count"]
-    stiffness: Float[Array, "*count"]
+    stiffness: Float[Array, "*count rank"]
     offset: Int[Array, "*count modes"]
-    is_beam: Array
+    is_beam: Bool[Array, "*count modes"]
     amplitude: Float[Array, "*count modes"]
     discrepancy: Float[Array, "*count modes"]
 
 
-def shortlist(bank: Bank, layout: Layout, seen: Observation) -> Hypotheses:
-    """A weighted sample of explanations, which holds all the likely ones."""
-    regimes = Regime(*map(jnp.array, zip(*REGIMES, strict=True)))
-    _, offsets, _, members = layout.shapes.shape
-    shapes = seen.rotation[:, None] @ layout.shapes
-    numbered = _screen(seen, shapes[:, 0], regimes.screening)
-    reordered = jax.vmap(_screen, (None, 1, None), 1)(
-        seen, shapes[:, 1:], jnp.array([_REORDERED_SCREENING])
-    )
-    reordered = jax.tree.map(lambda x: x[:, :, 0], reordered)
-    free = _screen(seen, jnp.zeros_like(shapes[:, 0, :, :1]), jnp.array(_FREE_SIZES))[0][..., 0]
+class _Screen(NamedTuple):
+    """The cheap likelihood of each reading of each mode, relative to that mode's best.
 
-    # Prior odds of each reading of a mode: as numbered, at each other offset, or model-free.
-    has_beam = bank.has_beam[:, None]
-    as_numbered = has_beam * (1 - regimes.reordered - regimes.model_free)
-    as_other = has_beam * regimes.reordered / (offsets - 1)
-    as_free = jnp.where(has_beam, regimes.model_free, 1)
-    free_total = logsumexp(free, b=jnp.array(_FREE_ODDS), axis=1)[:, None, None]
-    numbered_log, reordered_log = (
-        jnp.where(has_beam[..., None], x[0], -jnp.inf) for x in (numbered, reordered)
+    The beam readings are every screening size with every offset. The others are model-free.
+    """
+
+    beam: Float[Array, "modes beam_readings members"]
+    amplitude: Float[Array, "modes beam_readings members"]
+    free: Float[Array, "modes free_sizes"]
+
+
+def shortlist(layout: Layout, seen: Observation) -> Hypotheses:
+    """A weighted sample of explanations, which holds all the likely ones."""
+    screen = _screen(layout, seen)
+    modes, readings, members = screen.beam.shape
+    odds = _reading_odds()
+    per_mode = odds[:, :readings] @ screen.beam + (screen.free @ odds[:, readings:].T)[..., None]
+    per_mode = jnp.maximum(per_mode, 1e-37)
+    # Logarithms are slow, and a product of eight cannot underflow.
+    score = np.log([[regime.probability] for regime in REGIMES]) + sum(
+        jnp.log(math.prod(per_mode[first : first + 8])) for first in range(0, modes, 8)
     )
-    top = jnp.maximum(reordered_log.max(axis=1, keepdims=True), free_total)
-    top = jnp.maximum(top, numbered_log.max(axis=1, keepdims=True))
-    per_mode = (
-        as_numbered[..., None] * jnp.exp(numbered_log - top)
-        + as_other[..., None] * jnp.exp(reordered_log - top).sum(axis=1, keepdims=True)
-        + as_free[..., None] * jnp.exp(free_total - top)
-    )
-    score = jnp.log(regimes.probability)[:, None] + jnp.sum(jnp.log(per_mode) + top, axis=0)
     picked, log_weight = thin(score.ravel(), _SHORTLIST)
     regime, member = jnp.divmod(picked, members)
 
-    evidence = jnp.concatenate(
-        [
-            numbered[0][:, regime, member][:, None],
-            reordered[0][:, :, member],
-            jnp.broadcast_to(free[..., None], (*free.shape, len(member))),
-        ],
-        axis=1,
-    )
-    odds = jnp.concatenate(
-        [
-            as_numbered[:, None, regime],
-            jnp.repeat(as_other[:, None, regime], offsets - 1, axis=1),
-            as_free[:, None, regime] * jnp.array(_FREE_ODDS)[:, None],
-        ],
-        axis=1,
-    )
-    reading = jnp.argmax(evidence + jnp.log(odds) + _gumbel(*evidence.shape), axis=1)
-    amplitudes = jnp.concatenate(
-        [numbered[1][:, regime, member][:, None], reordered[1][:, :, member]], axis=1
-    )
-    is_beam = reading < offsets
-    offset = jnp.where(is_beam, reading, 0)
-    chosen = jnp.take_along_axis(evidence, reading[:, None], axis=1)[:, 0]
-    amplitude = jnp.take_along_axis(amplitudes, offset[:, None], axis=1)[:, 0]
-    size = jnp.where(
-        is_beam, regimes.discrepancy[regime], jnp.array(_FREE_SIZES)[reading - offsets]
-    )
+    # Each mode takes one reading, by chance. The chances are the same whatever the modes' order.
+    free = jnp.broadcast_to(screen.free, (_SHORTLIST, *screen.free.shape))
+    likelihood = jnp.concatenate([screen.beam[:, :, member].transpose(2, 0, 1), free], axis=-1)
+    waiting = np.random.default_rng(0).exponential(size=(_SHORTLIST, 1, odds.shape[1]))
+    reading = jnp.argmax(likelihood * jnp.asarray(odds)[regime, None] / waiting, axis=-1)
+    screened = jnp.take_along_axis(likelihood, reading[..., None], axis=-1)[..., 0]
+
+    is_beam = reading < readings
+    discrepancy = jnp.array([x.discrepancy for x in REGIMES])[regime, None]
     return Hypotheses(
-        log_weight - chosen.sum(axis=0),
-        member,
-        regimes.stiffness[regime],
-        offset.T,
-        is_beam.T,
-        (amplitude * is_beam).T,
-        size.T,
+        log_weight=log_weight - jnp.log(screened).sum(axis=1),
+        member=member,
+        stiffness=jnp.array([pattern_std(x.smooth, x.local, x.features) for x in REGIMES])[regime],
+        offset=reading % len(OFFSETS),
+        is_beam=is_beam,
+        amplitude=is_beam * screen.amplitude[jnp.arange(modes), reading * is_beam, member[:, None]],
+        discrepancy=jnp.where(is_beam, discrepancy, jnp.array(_FREE_SIZES)[reading - readings]),
     )
 
 
@@ -148,24 +127,38 @@ def thin(
     """
     uniform = np.random.default_rng(count).random(len(log_weights))
     priority = log_weights - log_weights.max() - np.log(uniform)
-    _, order = jax.lax.top_k(priority.astype(jnp.float32), count + 1)  # only float32 is fast
+    # XLA would sort everything if this were not float32, or if it merged with the slices below.
+    _, order = jax.lax.optimization_barrier(jax.lax.top_k(priority.astype(jnp.float32), count + 1))
     threshold = priority[order[-1]] + log_weights.max()
     return order[:-1], jnp.maximum(log_weights[order[:-1]], threshold)
 
 
-def _screen(
-    seen: Observation, shapes: Float[Array, "modes channels members"], sizes: Float[Array, "sizes"]
-) -> tuple[Float[Array, "modes sizes members"], Float[Array, "modes sizes members"]]:
-    """The log evidence and factor of each shape, as it stands, plus a discrepancy of each size."""
+def _screen(layout: Layout, seen: Observation) -> _Screen:
+    """Fit each member's shapes as they stand, with a discrepancy in place of their changes."""
+    modes, channels, _, members = layout.shapes.shape
+    sizes, count = np.array(_SCREENING_SIZES + _FREE_SIZES), len(_SCREENING_SIZES)
     precision = 1 / (1 + (sizes[:, None] * seen.spread[:, None]) ** 2)
     values = seen.values[:, None]
-    alone = jnp.sum(jnp.log(precision) - precision * values**2, axis=-1, keepdims=True)
-    information = 1 / SCALE_STD**2 + precision @ shapes**2
-    overlap = (precision * values) @ shapes
-    amplitude = overlap / information
-    return (alone + overlap * amplitude - jnp.log(SCALE_STD**2 * information)) / 2, amplitude
+    alone = jnp.sum(jnp.log(precision) - precision * values**2, axis=-1, keepdims=True) / 2
+
+    shapes = seen.rotation @ layout.shapes.reshape(modes, channels, -1)
+    variance = 1 / (SCALE_STD**-2 + precision[:, :count] @ shapes**2)
+    overlap = (precision * values)[:, :count] @ shapes
+    exponent = alone[:, :count] + overlap**2 * variance / 2
+    top = jnp.maximum(exponent.max(axis=(1, 2)), alone[:, count:].max(axis=(1, 2)))[:, None, None]
+    beam = jnp.exp(exponent - top) * jnp.sqrt(variance) / SCALE_STD
+    return _Screen(
+        beam=beam.reshape(modes, -1, members),
+        amplitude=(overlap * variance).reshape(modes, -1, members),
+        free=jnp.exp(alone[:, count:] - top)[..., 0] + 1e-300,
+    )
 
 
-def _gumbel(*shape: int) -> np.ndarray:
-    """The same for every mode, so that the order of the modes does not matter."""
-    return np.random.default_rng(0).gumbel(size=shape[1:])
+def _reading_odds() -> Float[np.ndarray, "regimes readings"]:
+    rows = []
+    for regime in REGIMES:
+        offsets = np.full(len(OFFSETS), regime.reordered / (len(OFFSETS) - 1))
+        offsets[0] = 1 - regime.reordered - regime.model_free
+        beam = np.outer(np.equal(_SCREENING_SIZES, regime.screening), offsets)
+        rows.append(np.append(beam, regime.model_free * np.array(_FREE_ODDS)))
+    return np.array(rows)

@@ -18,7 +18,8 @@ _SMALLEST_GAP = 0.05  # first-order theory fails between modes whose eigenvalues
 # Cosines along the length: of all the stiffness, and of the bending stiffness alone.
 _COMMON_WAVES, _BENDING_WAVES = 13, 3
 _CORRELATION_LENGTH = 0.25
-_FEATURES = 7
+_FEATURES = 8
+_PIER_TRAVEL = 0.03  # of the length, per unit of its feature
 RANK = _COMMON_WAVES + _BENDING_WAVES + _FEATURES
 
 
@@ -34,7 +35,7 @@ class Beam:
         ground: Against a node's translation.
         cable: Against the mean translation, which stretches a sagging cable or an arch.
         weak: Marks the elements of a soft storey, whose stiffness is especially uncertain.
-        end_mass: What the ends carry beyond the user's mass.
+        extra_mass: What the beam carries beyond the user's mass.
         rigid_modes: How many of the lowest modes have no strain, and so no number.
     """
 
@@ -46,7 +47,7 @@ class Beam:
     cable: float
     weak: Float[np.ndarray, "elements"]
     mass: Float[np.ndarray, "nodes nodes"]
-    end_mass: Float[np.ndarray, "nodes nodes"]
+    extra_mass: Float[np.ndarray, "nodes nodes"]
     rigid_modes: int = 0
 
 
@@ -69,7 +70,7 @@ class Mechanics:
         Elastic modes count from 1, so that rigid ones are 0 and -1.
         """
         stiffness, rotation = self._condensed(beam)
-        mass = beam.mass + beam.end_mass
+        mass = beam.mass + beam.extra_mass
         inside = np.ix_(self._free, self._free)
         # Solved for 1/λ, which massless nodes leave finite and the lowest modes keep accurate.
         compliance, vectors = eigh(
@@ -80,7 +81,9 @@ class Mechanics:
         wanted = np.maximum(numbers - 1 + beam.rigid_modes, 0)
 
         coupling = self._stiffness_coupling(beam, shapes, rotation @ shapes, wanted)
-        inertia = shapes.T @ (beam.end_mass @ shapes[:, wanted]) * (1 / compliance[wanted] - _SHIFT)
+        inertia = (
+            shapes.T @ (beam.extra_mass @ shapes[:, wanted]) * (1 / compliance[wanted] - _SHIFT)
+        )
         coupling[..., -1] = -inertia.T
         gap = 1 - compliance / compliance[wanted, None]
         derivatives = shapes @ (coupling * (-gap / (gap**2 + _SMALLEST_GAP**2))[..., None])
@@ -109,20 +112,23 @@ class Mechanics:
         slopes = self._slope @ shapes
         curvatures = np.diff(rotations, axis=0, prepend=0, append=0)
 
-        def work(springs: np.ndarray, strains: np.ndarray) -> Float[np.ndarray, "modes all n"]:
+        def work(springs: np.ndarray, strains: np.ndarray) -> np.ndarray:
             return (springs * strains[:, wanted].T)[:, None] * strains.T
 
         bending = work(beam.bending, curvatures)
         shear = work(beam.shear, slopes - rotations) + work(beam.frame, slopes)
         of_bending = bending @ self._node_waves
+        reactions = beam.ground[1:-1, None] * shapes[1:-1]
+        moved = _PIER_TRAVEL * reactions.T @ (slopes[1:] + slopes[:-1]) / 2
         features = [
             bending[..., 0],
             bending[..., -1],
             shear @ beam.weak,
             (beam.outrigger * rotations[:, wanted].T) @ rotations,
             (beam.ground * shapes[:, wanted].T) @ shapes,
+            moved[wanted] + moved.T[wanted],
             work(np.array([beam.cable]), self._lengths[None] @ shapes)[..., 0],
-            np.zeros(bending.shape[:2]),  # left for the end mass
+            np.zeros(bending.shape[:2]),  # left for the extra mass
         ]
         return np.concatenate(
             [
@@ -134,8 +140,18 @@ class Mechanics:
         )
 
 
-def _waves(points: Float[np.ndarray, "points"]) -> Float[np.ndarray, "points waves"]:
-    """The leading cosines of a unit random field with exponential correlation."""
+def pattern_std(smooth: float, local: float, features: float) -> Float[np.ndarray, "rank"]:
+    """The standard deviation of each pattern of log stiffness.
+
+    Args:
+        smooth: That of a field with exponential correlation.
+        local: That of every cosine, from storeys that differ independently.
+        features: That of each end spring, soft storey, outrigger, cable, pier and extra mass.
+    """
     wavenumbers = np.pi * np.arange(_COMMON_WAVES + 1)
-    variances = 4 * _CORRELATION_LENGTH / (1 + (wavenumbers * _CORRELATION_LENGTH) ** 2)
-    return np.cos(np.outer(points, wavenumbers)) * np.sqrt(variances)
+    field = 4 * smooth**2 * _CORRELATION_LENGTH / (1 + (wavenumbers * _CORRELATION_LENGTH) ** 2)
+    return np.sqrt(np.r_[field[1:] + local**2, field[:_BENDING_WAVES], [features**2] * _FEATURES])
+
+
+def _waves(points: Float[np.ndarray, "points"]) -> Float[np.ndarray, "points waves"]:
+    return np.cos(np.outer(points, np.pi * np.arange(_COMMON_WAVES + 1)))

@@ -7,6 +7,7 @@ directions than nodes, however many sensors there are.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -20,7 +21,7 @@ class Layout(NamedTuple):
     """The bank as the sensors see it. A shape's values there are `mixing @ channels`."""
 
     mixing: Float[Array, "sensors channels"]
-    shapes: Float[Array, "modes offsets channels members"]
+    shapes: Float[Array, "modes channels offsets members"]
     derivatives: Float[Array, "members beam_modes channels rank"]
     kernel_root: Float[Array, "modes channels nodes"]
     mean_square: Float[Array, "modes sensors"]
@@ -45,7 +46,7 @@ class Observation(NamedTuple):
 
 def make_layout(prior: Prior, sensors: Float[np.ndarray, "sensors"]) -> Layout:
     """Read the bank at sensors whose heights run from 0 to 1."""
-    shapes, derivatives, candidates, kernel_root, _ = map(np.asarray, prior.bank)
+    shapes, derivatives, candidates, kernel_root = map(np.asarray, prior.bank)
     reader = prior.grid.reader(sensors)
     identity = np.eye(min(reader.shape))
     mixing, channels = (identity, reader) if len(reader) == len(identity) else (reader, identity)
@@ -54,8 +55,8 @@ def make_layout(prior: Prior, sensors: Float[np.ndarray, "sensors"]) -> Layout:
     discrepancy = channels @ kernel_root
     moments += 0.1**2 * discrepancy @ discrepancy.mT
     mean_square = np.sum(mixing @ moments * mixing, axis=-1)
-    arrays = mixing, seen, channels @ derivatives, discrepancy, mean_square
-    return Layout(*map(jnp.asarray, arrays))
+    arrays = mixing, seen.swapaxes(1, 2), channels @ derivatives, discrepancy, mean_square
+    return jax.device_put(Layout(*arrays))
 
 
 def observe(

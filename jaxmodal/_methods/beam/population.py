@@ -3,13 +3,32 @@
 Length and mass are 1, and so is the leading stiffness. The odds and ranges here are the prior.
 """
 
+import itertools
+from typing import TypeVar
+
 import numpy as np
 from jaxtyping import Float
 
 from jaxmodal._methods.beam.grid import Grid, tributary_edges
 from jaxmodal._methods.beam.mechanics import Beam
 
+Choice = TypeVar("Choice")
+
 _RIGID = 1e6
+_PLASTIC_STEPS = 1.324717957244746 ** -np.array([1, 2])
+
+# A frame only shears, a tube's columns also stretch, and a core bends beside a frame.
+_SYSTEMS = {"frame": 0.17, "damaged frame": 0.28, "tube": 0.14, "core": 0.28, "outrigger": 0.13}
+_HOW_IRREGULAR = {0: 0.35, 1: 0.4, 2: 0.18, 3: 0.07}
+_IRREGULARITIES = {
+    "soft first storey": 0.25,
+    "damaged storey": 0.15,
+    "rocking": 0.17,
+    "podium": 0.13,
+    "setback": 0.13,
+    "uneven": 0.12,
+    "roof load": 0.05,
+}
 
 
 class Population:
@@ -18,6 +37,8 @@ class Population:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._random = np.random.default_rng(0)
+        # Chance would leave storeys that no member damages. This sequence fills a square evenly.
+        self._damage = (step * _PLASTIC_STEPS % 1 for step in itertools.count(1))
         self._nodes = grid.nodes
         self._middles = (grid.nodes[1:] + grid.nodes[:-1]) / 2
         self._spans = np.diff(grid.nodes)
@@ -27,62 +48,78 @@ class Population:
         density = np.interp(self._middles, grid.nodes, grid.spread_mass / self._lengths)
         self._density = _relative(density)
         self._weight_above = 1 - np.cumsum(grid.spread_mass)[:-1]
+        self._has_head = grid.mass[-1].sum() > 0.03 + 3 * np.median(
+            np.diag(grid.mass)[grid.anchors]
+        )
 
     def draw(self) -> Beam:
         """The next beam."""
         if self._grid.supports == "free-free":
             return self._floating_beam()
         if self._grid.supports.endswith("-free"):
-            return self._building() if self._chance(0.75) else self._tower()
+            is_tower = self._chance(0.75 if self._has_head else 0.2)
+            return self._tower() if is_tower else self._building()
         return self._bridge()
 
     def _building(self) -> Beam:
-        profile = self._taper() * self._setbacks() * self._irregularity()
-        if self._chance(0.4):
+        system = self._pick(_SYSTEMS)
+        # Most buildings are irregular in one way at most.
+        irregular = {self._pick(_IRREGULARITIES) for _ in range(self._pick(_HOW_IRREGULAR))}
+
+        profile = self._taper()
+        if "podium" in irregular:
+            profile[self._middles < self._between(0.05, 0.35)] *= self._log_between(1.5, 8)
+        if "setback" in irregular:
+            profile[self._middles > self._between(0.35, 0.92)] *= self._log_between(0.2, 0.8)
+        if "uneven" in irregular:
+            profile *= self._unevenness()
+        if self._chance(0.6):
             profile *= self._storey_height ** -self._between(0, 2)
-        if self._chance(0.5):
-            profile *= (self._density * self._storey_height) ** self._between(0, 1.5)
-        profile /= np.exp(self._spans @ np.log(profile))
-        wall = profile ** self._between(0.5, 1.5)
+        if self._chance(0.6):
+            profile *= (self._density * self._storey_height) ** self._between(0.3, 1.6)
+        beam = self._framed(system, profile / np.exp(self._spans @ np.log(profile)))
 
-        kind = self._random.random()
-        if kind < 0.3:  # a frame that only shears
-            beam = self._beam(1e3 * wall, profile)
-        elif kind < 0.5:  # a frame or tube whose columns also stretch
-            beam = self._beam(self._log_between(0.03, 10) * wall, profile)
-        else:  # a core beside a frame
-            ratio = self._log_between(0.5, 30) ** 2
-            shear = self._log_between(30, 1e3) if self._chance(0.3) else _RIGID
-            beam = self._beam(wall / (1 + ratio / 4), shear * wall, profile * ratio / (4 + ratio))
-            if self._chance(0.3):
-                self._add_outriggers(beam)
-
-        if self._chance(0.25):
+        if "soft first storey" in irregular:
             self._soften(beam, storey=0, factor=self._log_between(0.01, 0.7))
-        if self._chance(0.5 if kind < 0.5 else 0.1):
-            storey = self._random.choice(self._storey)
-            self._soften(beam, storey, factor=self._log_between(0.1, 0.6))
-        if self._chance(0.08):
+        if "damaged storey" in irregular or system == "damaged frame":
+            place, severity = next(self._damage)
+            storey = self._storey[int(place * len(self._storey))]
+            self._soften(beam, storey, factor=0.5 * 0.2**severity)
+        if "roof load" in irregular:
             self._load_end(beam, -1, self._log_between(0.005, 0.1), self._between(0, 0.1))
-        return self._founded(beam)
+        return self._founded(beam, rocks="rocking" in irregular)
+
+    def _framed(self, system: str, profile: Float[np.ndarray, "elements"]) -> Beam:
+        wall = profile ** self._between(0.5, 1.5)
+        if system.endswith("frame"):
+            return self._beam(1e3 * wall, profile)
+        if system == "tube":
+            return self._beam(self._log_between(0.03, 10) * wall, profile)
+        ratio = self._log_between(0.5, 4 if system == "outrigger" else 30) ** 2
+        shear = self._log_between(30, 1e3) if self._chance(0.5) else _RIGID
+        scale = 4 / (4 + ratio)
+        beam = self._beam(scale * wall, scale * shear * wall, scale * ratio * profile)
+        if system == "outrigger":
+            self._add_outriggers(beam)
+        return beam
 
     def _tower(self) -> Beam:
-        profile = self._irregularity()
         if self._chance(0.6):
-            profile *= self._density ** self._between(1, 3)
+            profile = self._density ** self._between(1, 3)
         else:
-            profile *= np.exp(-self._between(-0.5, 4.5) * (self._middles - 0.5))
-        shear = self._log_between(20, 2e3) if self._chance(0.3) else _RIGID
+            profile = np.exp(-self._between(-0.5, 4.5) * (self._middles - 0.5))
+        if self._chance(0.25):
+            profile *= self._unevenness()
+        shear = self._log_between(20, 2e3) if self._chance(0.4) else _RIGID
         beam = self._beam(profile, shear * profile)
-        # The user's mass holds the weight of a nacelle or a tank, but never its rotary inertia.
-        top = self._grid.mass[-1].sum()
-        if self._chance(0.8 if top > 3 * np.median(self._grid.spread_mass) + 0.05 else 0.15):
-            offset = self._between(0, 0.06) * self._chance(0.5)
-            self._load_end(beam, -1, top, self._log_between(0.015, 0.25), offset)
-            beam.end_mass[-1, -1] -= top
-        elif self._chance(0.15):
+        if self._has_head and self._chance(0.85):
+            # The user's mass holds the weight of a nacelle or a tank, but not its rotary inertia.
+            head, offset = self._grid.mass[-1].sum(), self._between(0, 0.06) * self._chance(0.5)
+            self._load_end(beam, -1, head, self._log_between(0.015, 0.3), offset)
+            beam.extra_mass[-1, -1] -= head
+        elif self._chance(0.2):
             self._load_end(beam, -1, self._log_between(0.03, 1.5), self._log_between(0.01, 0.2))
-        return self._founded(beam)
+        return self._founded(beam, rocks=self._chance(0.2))
 
     def _bridge(self) -> Beam:
         profile = self._girder()
@@ -98,9 +135,9 @@ class Population:
         elif kind < 0.39:  # stays, or a bed of soil
             bed = self._log_between(100, 1e4) * np.exp(self._between(0, 4) * self._from_middle())
             beam.ground += bed * self._lengths
-        elif kind < 0.54:
+        elif kind < 0.62:
             self._add_piers(beam)
-        elif kind < 0.6:  # a chain that only shears
+        elif kind < 0.66:  # a chain that only shears
             beam = self._beam(1e-5 * profile, _RIGID * profile, profile)
 
         is_pinned = self._grid.supports == "pinned-pinned"
@@ -125,6 +162,9 @@ class Population:
             beam = self._beam(profile, shear * profile)
             beam.rigid_modes = 2
         beam.bending[[0, -1]] = 0
+        if self._chance(0.3):  # a sensor or a fitting that the user's mass leaves out
+            node = self._random.integers(len(self._nodes))
+            beam.extra_mass[node, node] += self._between(0, 0.08)
         for end in (0, -1):
             if self._chance(0.3):  # the beam goes on past its last station
                 overhang = self._between(0, 0.2)
@@ -150,12 +190,12 @@ class Population:
             cable=0.0,
             weak=np.zeros_like(self._spans),
             mass=mass,
-            end_mass=np.zeros_like(mass),
+            extra_mass=np.zeros_like(mass),
         )
 
     def _taper(self) -> Float[np.ndarray, "elements"]:
         kind = self._random.random()
-        if kind < 0.2:
+        if kind < 0.25:
             return np.ones_like(self._middles)
         if kind < 0.5:
             return np.exp(-self._between(-0.5, 3) * self._middles)
@@ -163,16 +203,8 @@ class Population:
             return 1 - self._between(0, 0.9) * self._middles
         return (self._weight_above + 0.03) ** self._between(0.3, 1)  # sized for its storey shear
 
-    def _setbacks(self) -> Float[np.ndarray, "elements"]:
-        profile = np.ones_like(self._middles)
-        if self._chance(0.2):  # a podium
-            profile[self._middles < self._between(0.05, 0.35)] *= self._log_between(1.5, 8)
-        if self._chance(0.2):
-            profile[self._middles > self._between(0.35, 0.92)] *= self._log_between(0.2, 0.8)
-        return profile
-
     def _girder(self) -> Float[np.ndarray, "elements"]:
-        profile = self._irregularity()
+        profile = self._unevenness() if self._chance(0.2) else np.ones_like(self._middles)
         if self._chance(0.5):
             profile *= self._density ** self._between(1, 3)
         if self._chance(0.25):  # haunches, or a belly
@@ -183,9 +215,9 @@ class Population:
             profile[np.abs(self._middles - self._between(0, 1)) < 0.025] *= self._between(0.15, 0.7)
         return profile
 
-    def _irregularity(self) -> Float[np.ndarray, "elements"]:
+    def _unevenness(self) -> Float[np.ndarray, "elements"]:
         waves = np.arange(1, 7)
-        sizes = self._random.standard_normal(len(waves)) / waves * 0.25 * self._chance(0.4)
+        sizes = 0.35 * self._random.standard_normal(len(waves)) / waves
         return np.exp(np.cos(np.pi * np.outer(self._middles, waves)) @ sizes)
 
     def _soften(self, beam: Beam, storey: int, factor: float) -> None:
@@ -197,14 +229,22 @@ class Population:
         beam.shear[inside] = 1 / (1 / beam.shear[inside] + (1 / factor - 1) / typical)
 
     def _add_outriggers(self, beam: Beam) -> None:
-        for _ in range(self._random.integers(1, 4)):
-            element = np.abs(self._middles - self._between(0.2, 1)).argmin()
+        count = self._random.integers(1, 4)
+        for zone in range(count):
+            level = (zone + self._between(0.3, 1)) / count
+            element = np.abs(self._middles - level).argmin()
             bending = beam.bending[element] * self._lengths[element]
-            beam.outrigger[element] += bending * self._log_between(1, 40)
+            beam.outrigger[element] += bending * self._log_between(0.7, 20) / level
 
     def _add_piers(self, beam: Beam) -> None:
-        side = self._between(0.2, 0.38)
-        layouts = ([0.5], [self._between(0.3, 0.7)], [side, 1 - side], [side, 1 - side])
+        side = self._between(0.2, 0.4)
+        layouts = (
+            [0.5],
+            [self._between(0.3, 0.7)],
+            [side, 1 - side],
+            [side, 1 - self._between(0.2, 0.4)],
+            [0.25, 0.5, 0.75],
+        )
         spring = self._log_between(1e3, 1e7)
         for pier in layouts[self._random.integers(len(layouts))]:
             beam.ground[np.abs(self._nodes - pier).argmin()] += spring
@@ -217,20 +257,20 @@ class Population:
         translation[end] = 1
         slope[[end, 1 if end == 0 else -2]] = np.array([1, -1]) / self._spans[end]
         centre = translation + offset * slope
-        beam.end_mass += mass * (np.outer(centre, centre) + gyration**2 * np.outer(slope, slope))
+        beam.extra_mass += mass * (np.outer(centre, centre) + gyration**2 * np.outer(slope, slope))
 
-    def _founded(self, beam: Beam) -> Beam:
+    def _founded(self, beam: Beam, rocks: bool) -> Beam:
         """Free the top, and put the base on rock, soil or isolators."""
         beam.bending[-1] = 0
         sway = self._sway_stiffness(beam)
         is_flexible = self._grid.supports == "flexible-free"
-        if self._chance(0.55 if is_flexible else 0.2):
+        if rocks or (is_flexible and self._chance(0.45)):
             rocking = sway * self._log_between(0.3, 30)
             beam.bending[0] = 1 / (1 / beam.bending[0] + 1 / rocking)
         if is_flexible:
             beam.ground[0] = sway * self._log_between(0.08, 150)
             if self._chance(0.25):  # a foundation that the user's mass leaves out
-                beam.end_mass[0, 0] += self._log_between(0.02, 0.3)
+                beam.extra_mass[0, 0] += self._log_between(0.02, 0.3)
         return beam
 
     def _sway_stiffness(self, beam: Beam) -> float:
@@ -241,6 +281,9 @@ class Population:
 
     def _from_middle(self) -> Float[np.ndarray, "nodes"]:
         return np.abs(2 * self._nodes - 1)
+
+    def _pick(self, odds: dict[Choice, float]) -> Choice:
+        return list(odds)[np.searchsorted(np.cumsum(list(odds.values())), self._random.random())]
 
     def _chance(self, probability: float) -> bool:
         return self._random.random() < probability

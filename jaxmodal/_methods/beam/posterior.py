@@ -1,9 +1,6 @@
 """The posterior of a batch, at the user's stations."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +8,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmodal._measurements import Batch
+from jaxmodal._methods.beam.batching import compiled_for_few, map_realizations
 from jaxmodal._methods.beam.conditioning import Mixture, condition, moments
 from jaxmodal._methods.beam.grid import Grid
 from jaxmodal._methods.beam.observation import Layout, make_layout
 from jaxmodal._methods.beam.prior import Bank, beam_prior
 from jaxmodal._structure import Structure
-
-_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -29,12 +25,14 @@ class BeamPosterior:
     mode_numbers: Int[np.ndarray, "modes"]
 
     def summary(
-        self, shapes: Batch, noise: Batch
+        self, shapes: Batch, noise: Batch, reproducible: bool
     ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "realizations modes"]]:
         """The mean, the standard deviation and the weight of the beam members."""
         with jax.enable_x64(True):
             grid, bank, layout = self._setting()
-            mean, std, beam_weight = _map(_summary, (bank, layout), shapes, noise)
+            mean, std, beam_weight = map_realizations(
+                _summary, (bank, layout), shapes, noise, reproducible
+            )
         return grid.at_stations(mean), grid.at_stations(std, degree=1), beam_weight
 
     def drift_std(
@@ -43,7 +41,7 @@ class BeamPosterior:
         """The standard deviation of each storey's drift."""
         with jax.enable_x64(True):
             grid, bank, layout = self._setting()
-            (std,) = _map(_step_std, (bank, layout, grid.anchors), shapes, noise)
+            (std,) = map_realizations(_step_std, (bank, layout, grid.anchors), shapes, noise)
         # Where stations were thinned, a storey has the drift of the stretch that it lies in.
         ends = grid.nodes[grid.anchors]
         stretch = np.searchsorted(ends[:-1], grid.stations[:-1], side="right") - 1
@@ -58,7 +56,7 @@ class BeamPosterior:
         with jax.enable_x64(True):
             grid, bank, layout = self._setting()
             for index, realization in enumerate(zip(shapes, noise, strict=True)):
-                mixture = jax.device_get(_condition(bank, layout, *realization))
+                mixture = jax.device_get(compiled_for_few(condition)(bank, layout, *realization))
                 if np.isfinite(mixture.weight).all():
                     at_nodes = _sample(mixture, np.asarray(bank.kernel_root), count, random)
                     draws[index] = grid.at_stations(at_nodes)
@@ -67,9 +65,6 @@ class BeamPosterior:
     def _setting(self) -> tuple[Grid, Bank, Layout]:
         prior = beam_prior(self.structure, self.mode_numbers)
         return *prior, make_layout(prior, self.structure.normalize(self.sensors))
-
-
-_condition = jax.jit(condition)
 
 
 def _summary(bank: Bank, layout: Layout, shapes: Array, noise: Array) -> tuple[Array, ...]:
@@ -88,34 +83,6 @@ def _step_std(
         mean=steps(mixture.mean), shared=steps(mixture.shared), own=steps(mixture.own)
     )
     return (moments(mixture, steps(bank.kernel_root, axis=1))[1],)
-
-
-def _map(
-    function: Callable[..., Any], constants: tuple, shapes: Batch, noise: Batch
-) -> list[np.ndarray]:
-    """Apply a function of one realisation to a batch, in blocks of one compiled size."""
-    blocks = []
-    for start in range(0, len(shapes), _BLOCK):
-        count = min(_BLOCK, len(shapes) - start)
-        padding = ((0, _BLOCK - count), (0, 0), (0, 0))
-        block = (np.pad(x[start : start + count], padding) for x in (shapes, noise))
-        blocks.append(_map_block(function, constants, count, *block))
-    return [np.concatenate(parts)[: len(shapes)] for parts in zip(*blocks, strict=True)]
-
-
-@partial(jax.jit, static_argnums=0)
-def _map_block(
-    function: Callable[..., Any], constants: tuple, count: int, shapes: Array, noise: Array
-) -> tuple[Array, ...]:
-    """The explanations of a realisation fill the vector lanes, so realisations take turns."""
-    one = jax.jit(partial(function, *constants))
-
-    def step(index: Array, outputs: tuple[Array, ...]) -> tuple[Array, ...]:
-        results = one(shapes[index], noise[index])
-        return jax.tree.map(lambda output, x: output.at[index].set(x), outputs, results)
-
-    blank = [jnp.zeros((_BLOCK, *x.shape)) for x in one.eval_shape(shapes[0], noise[0])]
-    return jax.lax.fori_loop(0, count, step, tuple(blank))
 
 
 def _sample(

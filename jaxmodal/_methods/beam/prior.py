@@ -5,17 +5,18 @@ from collections import OrderedDict
 from threading import Lock
 from typing import NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 from threadpoolctl import threadpool_limits
 
+from jaxmodal._errors import InputError
 from jaxmodal._methods.beam.grid import Grid, make_grid
 from jaxmodal._methods.beam.mechanics import RANK, Mechanics
 from jaxmodal._methods.beam.population import Population
 from jaxmodal._structure import Structure
 
-HIGHEST_MODE = 40  # above it, no structure is a beam
+HIGHEST_MODE = 50  # the grid, and the work, grow with it
 # A measured mode may be this many places from its number in a reference beam's order.
 OFFSETS = (0, -1, 1, -2, 2)
 
@@ -23,8 +24,8 @@ _MOST_MEMBERS, _FEWEST_MEMBERS = 1024, 128
 _BANK_BYTES = 130e6
 _PRIORS_KEPT = 2
 
-_LENGTH = 1.2
-_ROUGH = 0.1
+_LENGTH = 0.6  # of the discrepancy, in half waves of its mode
+_ROUGH = 0.1  # the size of its part that has no slope
 
 
 class Bank(NamedTuple):
@@ -34,14 +35,12 @@ class Bank(NamedTuple):
         shapes, derivatives: The members' modes, and their first-order changes.
         candidates: For each measured mode and each of `OFFSETS`, its index among those modes.
         kernel_root: L of each measured mode's discrepancy, whose covariance is LLᵀ.
-        has_beam: Whether the mode is low enough to be in the bank.
     """
 
     shapes: Float[Array, "members beam_modes nodes"]
     derivatives: Float[Array, "members beam_modes nodes rank"]
     candidates: Int[Array, "modes offsets"]
     kernel_root: Float[Array, "modes nodes nodes"]
-    has_beam: Array
 
 
 class Prior(NamedTuple):
@@ -55,12 +54,17 @@ _lock = Lock()
 
 def beam_prior(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prior:
     """The prior, which takes a second or two to build unless it was used lately. Needs float64."""
-    content = hashlib.sha256(structure.heights.data)
-    content.update(structure.mass.data)
+    if mode_numbers.max() > HIGHEST_MODE:
+        raise InputError(
+            f"the beam prior covers modes 1 to {HIGHEST_MODE}, not mode {mode_numbers.max()}; "
+            "leave the higher modes out, or use another method for them"
+        )
+    content = hashlib.sha256(np.ascontiguousarray(structure.heights))
+    content.update(np.ascontiguousarray(structure.mass))
     key = (content.digest(), structure.supports, tuple(mode_numbers))
-    # One BLAS thread is faster on small matrices, and gives the same digits in every process.
     with _lock:
         if key not in _recent:
+            # One BLAS thread is faster on small matrices, and always gives the same digits.
             with threadpool_limits(1):
                 _recent[key] = _build(structure, mode_numbers)
         _recent.move_to_end(key)
@@ -70,11 +74,10 @@ def beam_prior(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> 
 
 
 def _build(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prior:
-    capped = np.minimum(mode_numbers, HIGHEST_MODE)
-    grid = make_grid(structure, capped.max())
+    grid = make_grid(structure, mode_numbers.max())
     lowest = -1 if structure.supports == "free-free" else 1
     numbers, candidates = np.unique(
-        np.maximum(capped[:, None] + OFFSETS, lowest), return_inverse=True
+        np.maximum(mode_numbers[:, None] + OFFSETS, lowest), return_inverse=True
     )
     size = (len(numbers), len(grid.nodes))
     members = int(np.clip(_BANK_BYTES / (8 * RANK * np.prod(size)), _FEWEST_MEMBERS, _MOST_MEMBERS))
@@ -82,9 +85,8 @@ def _build(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prio
     population, mechanics = Population(grid), Mechanics(grid)
     for member in range(members):
         shapes[member], derivatives[member] = mechanics.modes(population.draw(), numbers)
-    roots = np.stack([_kernel_root(grid, number) for number in capped])
-    arrays = shapes, derivatives, candidates, roots, mode_numbers <= HIGHEST_MODE
-    return Prior(grid, Bank(*map(jnp.asarray, arrays)))
+    roots = np.stack([_kernel_root(grid, number) for number in mode_numbers])
+    return Prior(grid, jax.device_put(Bank(shapes, derivatives, candidates, roots)))
 
 
 def _kernel_root(grid: Grid, mode_number: int) -> Float[np.ndarray, "nodes nodes"]:
