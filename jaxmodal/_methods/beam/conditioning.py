@@ -13,11 +13,12 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
+from jaxmodal._lanes import total
 from jaxmodal._methods.beam.hypotheses import SCALE_STD, Hypotheses, shortlist, thin
 from jaxmodal._methods.beam.observation import Layout, Observation, observe
 from jaxmodal._methods.beam.prior import Bank
 
-_COMPONENTS = 16
+_COMPONENTS = 12
 
 
 class Mixture(NamedTuple):
@@ -105,7 +106,7 @@ def _evidence(data: _Whitened) -> tuple[Float[Array, ""], Float[Array, "rank+1 r
     # Multiplying by (I + uuᵀ)^-½ integrates out the factor of each mode's shape u.
     shape = data.shape[..., None]
     root = jnp.sqrt(1 + jnp.sum(shape**2, axis=1, keepdims=True))
-    columns -= shape * jnp.sum(shape * columns, axis=1, keepdims=True) / (root * (root + 1))
+    columns -= shape * total(shape * columns, axis=1)[:, None] / (root * (root + 1))
     columns = columns.reshape(-1, columns.shape[-1])
     gram = jnp.eye(columns.shape[-1]) + columns.T @ columns
     factor = jnp.linalg.cholesky(gram, symmetrize_input=False)
@@ -131,12 +132,12 @@ def _component(
     # The gain turns a residual at the sensors into a shape: first the discrepancy's share of it,
     # then that of the unknown factor.
     share = guess.discrepancy[:, None] ** 2 * seen.spread / data.deviation
-    gain = (bank.kernel_root @ seen.directions.mT) * share[:, None]
+    gain = share[..., None] * (seen.directions @ bank.kernel_root.mT)
     root = jnp.sqrt(1 + jnp.sum(data.shape**2, axis=1, keepdims=True))
-    own = (shape - jnp.sum(gain * data.shape[:, None], axis=-1)) / root
-    gain += own[..., None] * (data.shape / root)[:, None]
+    own = (shape - total(gain * data.shape[..., None], axis=1)) / root
+    gain += (data.shape / root)[..., None] * own[:, None]
 
     inverse = solve_triangular(factor[:-1, :-1], jnp.eye(len(factor) - 1), lower=True)
-    shared = (derivatives - gain @ data.derivatives) @ inverse.T
-    mean = jnp.sum(gain * data.values[:, None], axis=-1) + shared @ factor[-1, :-1]
+    shared = (derivatives - gain.mT @ data.derivatives) @ inverse.T
+    mean = total(gain * data.values[..., None], axis=1) + shared @ factor[-1, :-1]
     return mean, shared, own

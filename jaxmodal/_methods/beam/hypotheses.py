@@ -13,12 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmodal._lanes import keep, total
 from jaxmodal._methods.beam.mechanics import pattern_std
 from jaxmodal._methods.beam.observation import Layout, Observation
 from jaxmodal._methods.beam.prior import OFFSETS
 
 SCALE_STD = 2.0  # of a mode's unknown factor, in units of `Observation.scale`
-_SHORTLIST = 64
+_SHORTLIST = 48
 
 
 class Regime(NamedTuple):
@@ -89,7 +90,8 @@ def shortlist(layout: Layout, seen: Observation) -> Hypotheses:
     screen = _screen(layout, seen)
     modes, readings, members = screen.beam.shape
     odds = _reading_odds()
-    per_mode = odds[:, :readings] @ screen.beam + (screen.free @ odds[:, readings:].T)[..., None]
+    per_mode = total(odds.T[:readings, :, None] * keep(screen.beam)[:, :, None], axis=1)
+    per_mode += (screen.free @ odds.T[readings:])[..., None]
     per_mode = jnp.maximum(per_mode, 1e-37)
     # Logarithms are slow, and a product of eight cannot underflow.
     score = np.log([[regime.probability] for regime in REGIMES]) + sum(
@@ -128,7 +130,7 @@ def thin(
     uniform = np.random.default_rng(count).random(len(log_weights))
     priority = log_weights - log_weights.max() - np.log(uniform)
     # XLA would sort everything if this were not float32, or if it merged with the slices below.
-    _, order = jax.lax.optimization_barrier(jax.lax.top_k(priority.astype(jnp.float32), count + 1))
+    _, order = keep(jax.lax.top_k(priority.astype(jnp.float32), count + 1))
     threshold = priority[order[-1]] + log_weights.max()
     return order[:-1], jnp.maximum(log_weights[order[:-1]], threshold)
 
