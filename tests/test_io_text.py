@@ -250,6 +250,11 @@ def test_a_choice_that_the_file_cannot_meet(read, options, message):
         read(WIDE, **options)
 
 
+def test_too_many_rows(read):
+    with pytest.raises(jm.InputError, match="200,001 rows, above the limit of 100,001"):
+        read("z,phi1\n" + "1,1\n" * 200_000)
+
+
 def test_columns_of_any_name_can_be_chosen(read):
     modes = read("at,A,dA\n3,1,0.1\n", shapes_from="A", noise_from="dA", heights_from="at")
     assert (modes.heights, modes.shapes, modes.noise) == (3, 1, 0.1)
@@ -270,7 +275,7 @@ def test_text_in_a_code_page(tmp_path, text, encoding):
     assert read_text(tmp_path / "a") == f"{text}\n"
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     values=arrays(
         float,

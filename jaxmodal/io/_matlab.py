@@ -1,7 +1,5 @@
 """MATLAB's .mat files: up to version 7 through SciPy, and version 7.3 through h5py."""
 
-import struct
-import zlib
 from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
@@ -18,14 +16,13 @@ from jaxmodal.io._encoding import check_size, read_bytes
 from jaxmodal.io._grid import Grid
 from jaxmodal.io._json import as_json
 from jaxmodal.io._library import checked_sparse, import_extra, reading
+from jaxmodal.io._matlab_check import HEADER_BYTES, numeric_variables
 from jaxmodal.io._record import Output, to_record
 
 HOLDS_BATCHES = True
 
 _APPENDIX_NAMES = {"mean": "Phi_Mean", "std": "Phi_Std", "hyperparameters": "Theta"}
 _HDF5 = b"\x89HDF"
-_HEADER_BYTES = 128
-_COMPRESSED = 15  # the type of a data element
 
 
 def write(output: Output, file: BinaryIO) -> None:
@@ -46,7 +43,7 @@ def read(path: Path) -> Variables | list[Grid]:
     data = read_bytes(path)
     if data.startswith(b"# Created by Octave"):
         raise InputError(f"{path} is in Octave's text format; save it with: save -v7 case.mat")
-    if data and b"\0" not in data[:_HEADER_BYTES] and not data.startswith(b"MATLAB"):
+    if data and b"\0" not in data[:HEADER_BYTES] and not data.startswith(b"MATLAB"):
         return _text.read(path)  # as `save -ascii` writes
     is_hdf5 = _HDF5 in (data[:4], data[512:516])
     with reading(path, "a MATLAB file"):
@@ -54,9 +51,8 @@ def read(path: Path) -> Variables | list[Grid]:
 
 
 def _arrays(path: Path, data: bytes) -> Iterator[tuple[str, Any]]:
-    if data[126:_HEADER_BYTES] in (b"IM", b"MI"):
-        _check_unpacked_size(path, data)
-    for name, value in scipy.io.loadmat(BytesIO(data), spmatrix=False).items():
+    file = BytesIO(numeric_variables(path, data))
+    for name, value in scipy.io.loadmat(file, spmatrix=False).items():
         if not name.startswith("__"):
             yield from _numeric(name, value)
 
@@ -69,22 +65,6 @@ def _numeric(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _numeric(f"{name}.{field}", value[field].item())
-
-
-def _check_unpacked_size(path: Path, data: bytes) -> None:
-    """Each variable's tag states its size, so no more than the tags are unpacked."""
-    tag = struct.Struct("<II" if data[126:_HEADER_BYTES] == b"IM" else ">II")
-    start, total = _HEADER_BYTES, 0
-    while start + tag.size <= len(data):
-        kind, size = tag.unpack_from(data, start)
-        start += tag.size
-        if kind == _COMPRESSED:
-            head = zlib.decompressobj().decompress(data[start : start + min(size, 4096)], tag.size)
-            total += tag.unpack(head)[1]
-        else:
-            total += size
-        check_size(path, total)
-        start += size
 
 
 def _hdf5_arrays(path: Path, data: bytes) -> Iterator[tuple[str, Any]]:
@@ -106,7 +86,8 @@ def _hdf5_arrays(path: Path, data: bytes) -> Iterator[tuple[str, Any]]:
                 shape = int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1
                 yield name.replace("/", "."), checked_sparse(scipy.sparse.csc_array(parts, shape))
             elif name in datasets and _is_numeric(item):
-                yield name.replace("/", "."), _values(item).T  # MATLAB stores by column
+                label = name.removesuffix("/value").replace("/", ".")  # Octave adds "/value"
+                yield label, _values(item).T  # MATLAB stores by column
 
 
 def _is_numeric(dataset: Any) -> bool:

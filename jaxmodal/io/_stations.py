@@ -162,7 +162,7 @@ def _lists_nodes(table: Table) -> bool:
 def _is_proportional(table: Table, a: Column, b: Column) -> bool:
     """Only the distribution of mass matters, so weight serves as well as mass."""
     first, second = np.nan_to_num(table.numbers(a)), np.nan_to_num(table.numbers(b))
-    return np.allclose(first * second.sum(), second * first.sum(), rtol=1e-3, atol=0)
+    return np.allclose(first / (peak(first) or 1), second / (peak(second) or 1), rtol=1e-3, atol=0)
 
 
 def _from_table(

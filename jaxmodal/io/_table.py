@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -12,8 +13,6 @@ from jaxtyping import Float, Inexact
 from jaxmodal._errors import InputError
 from jaxmodal.io._headers import Meaning, Role, fold, interpret
 from jaxmodal.io._numbers import Cell, is_missing, to_number
-
-_BOTH_MARKS = frozenset(".,")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +37,23 @@ class Column:
         return [cell if isinstance(cell, str) else f"{cell:.12g}" for cell in self.cells]
 
     @cached_property
+    def text(self) -> str:
+        """All the cells that are text, for a quick search."""
+        return "\n".join(cell for cell in self.cells if isinstance(cell, str))
+
+    @cached_property
     def marks(self) -> frozenset[str]:
         """The decimal marks that some cell proves. 1.234 and 1,234 prove neither."""
-        found: set[str] = set()
-        for cell in self.cells:
-            if isinstance(cell, str) and any(mark in cell for mark in _BOTH_MARKS - found):
-                valid = [mark for mark in _BOTH_MARKS if to_number(cell, mark) is not None]
-                found.update(valid if len(valid) == 1 else ())
-        return frozenset(found)
+        return frozenset(
+            mark
+            for mark, other in (".,", ",.")
+            if any(
+                mark in cell
+                and to_number(cell, other) is None
+                and to_number(cell, mark) is not None
+                for cell in self.text.split("\n")
+            )
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +108,11 @@ class Table:
 
     def numbers(self, column: Column) -> Inexact[np.ndarray, "rows"]:
         """A column's values, with NaN where there is none."""
+        if self.decimal != "," and self._is_plain:
+            with suppress(TypeError, ValueError):
+                values = np.array([float(cell) for cell in column.cells])  # type: ignore[arg-type]
+                if not np.isinf(values).any() and "_" not in column.text:
+                    return values
         return np.array([self.number(column, row) for row in range(len(self.lines))])
 
     def reals(self, column: Column) -> Float[np.ndarray, "rows"]:
@@ -127,6 +140,10 @@ class Table:
     def error(self, text: str, row: int | None = None) -> InputError:
         line = "" if row is None else f", line {self.lines[row]}"
         return InputError(f"{self.source}{line}: {text}")
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        return not any("," in column.text for column in self.columns)
 
     @cached_property
     def _marks(self) -> frozenset[str]:

@@ -4,11 +4,21 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from jaxmodal._errors import InputError
+from jaxmodal._limits import MAX_STATIONS
 from jaxmodal.io._encoding import read_text
-from jaxmodal.io._grid import HEADER_ROWS, Grid, Row, check_cells, title_of
+from jaxmodal.io._grid import (
+    HEADER_ROWS,
+    Grid,
+    NoTableError,
+    Row,
+    check_cells,
+    find_table,
+    title_of,
+)
 from jaxmodal.io._headers import Role, interpret
 from jaxmodal.io._numbers import is_number
 
@@ -31,7 +41,7 @@ def read(path: Path) -> list[Grid]:
     for number, line in enumerate(text.split("\n"), start=1):
         if ":" in line and (title := title_of(line)) is not None:
             sections.append((title, []))
-        elif line.strip() and not line.startswith(("```", "END TABLE DATA")):
+        elif line.strip().strip(",;") and not line.startswith(("```", "END TABLE DATA")):
             sections[-1][1].append((number, line))
     if len(sections) > 1 and not any(_holds_numbers(line) for _, line in sections[0][1]):
         del sections[0]
@@ -57,12 +67,22 @@ def split_lines(source: str, title: str, lines: Lines) -> Grid:
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[1:] if declared else lines
     separator = declared[1] if declared and declared[1] in _SEPARATORS else _separator(lines)
+    if len(lines) > MAX_STATIONS + HEADER_ROWS:
+        _check_length(source, title, lines)
     rows = list(_rows(source, lines, separator))
     if separator == "\t":
         rows = _without_padding(rows)
     if separator == " ":
         rows = _with_whole_names(rows, dict(lines))
     return Grid(source, title, rows, separator)
+
+
+def _check_length(source: str, title: str, lines: Lines) -> None:
+    """Only a table with a row per station and mode may be so long. Its start tells."""
+    with suppress(NoTableError):
+        if find_table(split_lines(source, title, lines[:HEADER_ROWS])).having(Role.MODE, Role.CASE):
+            return
+    raise InputError(f"{source} has {len(lines):,} rows, above the limit of {MAX_STATIONS:,}")
 
 
 def _separator(lines: Lines) -> str:
