@@ -27,3 +27,8 @@ def tidy(panel: Axes) -> None:
     """Leave less ink around the data."""
     panel.spines[["top", "right"]].set_visible(False)
     panel.tick_params(labelsize="small")
+
+
+def figure_of(panel: Axes) -> Figure:
+    """The whole figure, even for a panel in a subfigure."""
+    return panel.figure.figure

@@ -21,6 +21,7 @@ Tree = TypeVar("Tree")
 CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # or `keep` is dropped before fusion
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_use_fusion_emitters": False,  # as fast to run, and compiles in half the time
 }
 _TERMS_PER_LOOP = 10
 
@@ -72,16 +73,26 @@ def plain_lanes(items: int) -> int:
 
 @cache
 def compiled(function: Callable[..., Any], target: str, *static: str) -> Any:
-    """The function under `jax.jit`, tuned if the target platform is the CPU."""
-    options = _accepted_cpu_options() if target == "cpu" else None
-    return jax.jit(function, static_argnames=static, compiler_options=options)
+    """The function under `jax.jit`, tuned for the target platform."""
+    return jax.jit(function, static_argnames=static, compiler_options=compiler_options(target))
+
+
+def compiled_in_haste(function: Callable[..., Any]) -> Any:
+    """The function under `jax.jit`, for when compiling takes far longer than running."""
+    options = compiler_options(platform()) | {"xla_backend_optimization_level": 0}
+    return jax.jit(function, compiler_options=dict(filter(_is_known, options.items())))
+
+
+def compiler_options(target: str) -> dict[str, Any]:
+    """Nothing for a GPU; for the CPU, those options that this version of JAX still knows."""
+    return dict(filter(_is_known, CPU_OPTIONS.items())) if target == "cpu" else {}
 
 
 @cache
-def _accepted_cpu_options() -> dict[str, Any] | None:
+def _is_known(option: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: 0, compiler_options=CPU_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError as error:
-        warnings.warn(f"batches will be slow with this version of JAX: {error}", stacklevel=2)
-        return None
-    return CPU_OPTIONS
+        jax.jit(lambda: 0, compiler_options=dict([option])).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        warnings.warn(f"this JAX lacks {option[0]}, so jaxmodal may be slower", stacklevel=2)
+        return False
+    return True

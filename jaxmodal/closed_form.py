@@ -11,10 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxmodal._errors import InputError
 from jaxmodal._gp.problem import Problem
-from jaxmodal._gp.regression import checked_log_theta
-from jaxmodal.kernels import squared_exponential
+from jaxmodal._gp.symbols import squared_distances, symbols
 
 __all__ = [
     "covariance_by_beta",
@@ -56,7 +54,7 @@ def covariance_by_gamma(c: _Square, gamma: _Scalar) -> _Square:
 
 def covariance_by_beta(c: _Square, points: _Points, beta: _Scalar) -> _Square:
     """Eq. 13: ∂C/∂β."""
-    return c * _squared_distances(points, points) / beta**3
+    return c * squared_distances(points, points) / beta**3
 
 
 def penalty_by_mode(shapes: _Shapes, mass: _Mass, mode: int) -> _Shape:
@@ -105,12 +103,12 @@ def cross_covariance_by_log_beta(
     k: _Cross, points: _Points, stations: _Shape, beta: _Scalar
 ) -> _Cross:
     """Eq. 22, transposed: ∂K/∂ln β."""
-    return k * _squared_distances(points, stations) / beta**2
+    return k * squared_distances(points, stations) / beta**2
 
 
 def covariance_by_log_beta(c: _Square, points: _Points, beta: _Scalar) -> _Square:
     """Eq. 23: ∂C/∂ln β."""
-    return c * _squared_distances(points, points) / beta**2
+    return c * squared_distances(points, points) / beta**2
 
 
 def normalization_jacobian(
@@ -136,7 +134,7 @@ def nlml_gradient(
         c_by_theta = covariance_by_gamma(c, gamma), covariance_by_beta(c, problem.points, beta)
         return theta * jnp.stack([nlml_by_theta(a, alpha, each) for each in c_by_theta])
 
-    theta, c, _, a, alpha = _symbols(log_theta, problem)
+    theta, c, _, a, alpha = symbols(log_theta, problem)
     return jax.vmap(one_mode)(theta, c, a, alpha)
 
 
@@ -144,7 +142,7 @@ def objective_gradient(
     log_theta: Float[ArrayLike, "modes 2"], problem: Problem, penalty: _Scalar
 ) -> Float[Array, "modes 2"]:
     """The gradient of Eq. 14 with respect to each mode's (log γ, log β)."""
-    theta, c, k, a, alpha = _symbols(log_theta, problem)
+    theta, c, k, a, alpha = symbols(log_theta, problem)
     means = jnp.einsum("mps,mp->sm", k, alpha)
     p_by_shapes = penalty_by_shapes(_normalized(means, problem.mass), problem.mass)
 
@@ -167,7 +165,7 @@ def objective(
     log_theta: Float[ArrayLike, "modes 2"], problem: Problem, penalty: _Scalar
 ) -> Float[Array, ""]:
     """Eq. 14, from the same symbols as its gradient."""
-    _, _, k, a, alpha = _symbols(log_theta, problem)
+    _, _, k, a, alpha = symbols(log_theta, problem)
     misfit = jnp.vdot(problem.values.T, alpha)
     constant = problem.observed.sum() * jnp.log(2 * jnp.pi)
     nlml = (misfit + jnp.linalg.slogdet(a).logabsdet.sum() + constant) / 2
@@ -178,26 +176,10 @@ def objective(
 
 def posterior(log_theta: Float[ArrayLike, "modes 2"], problem: Problem) -> tuple[_Shapes, _Shapes]:
     """Eqs. 6 and 7, from the same symbols as the gradients."""
-    theta, _, k, a, alpha = _symbols(log_theta, problem)
+    theta, _, k, a, alpha = symbols(log_theta, problem)
     variance = theta[:, 0] ** 2 - jnp.einsum("mps,mps->sm", k, jnp.linalg.solve(a, k))
     mean = jnp.einsum("mps,mp->sm", k, alpha)
     return mean * problem.scale, jnp.sqrt(jnp.maximum(variance, 0)) * problem.scale
-
-
-def _symbols(log_theta: ArrayLike, problem: Problem) -> tuple[Array, Array, Array, Array, Array]:
-    """θ, C, K, A and α, each with a leading axis of modes. Missing points have no covariance."""
-    theta = jnp.exp(checked_log_theta(log_theta, problem))
-    if problem.kernel is not squared_exponential:
-        raise InputError("the paper's closed forms hold for the squared-exponential kernel only")
-    gamma, beta = theta.T[:, :, None, None]
-    observed = problem.observed.T[:, :, None]
-    c, k = (
-        observed * gamma**2 * jnp.exp(-_squared_distances(problem.points, x) / (2 * beta**2))
-        for x in (problem.points, problem.stations)
-    )
-    c = c * observed.mT
-    a = c + jax.vmap(jnp.diag)(jnp.where(problem.observed, problem.variance, 1.0).T)
-    return theta, c, k, a, jax.vmap(jnp.linalg.solve)(a, problem.values.T)
 
 
 def _normalized(shapes: _Shapes, mass: _Mass) -> _Shapes:
@@ -206,7 +188,3 @@ def _normalized(shapes: _Shapes, mass: _Mass) -> _Shapes:
 
 def _weigh(mass: _Mass, shapes: Float[Array, "stations ..."]) -> Float[Array, "stations ..."]:
     return mass @ shapes if mass.ndim == 2 else (mass * shapes.T).T
-
-
-def _squared_distances(rows: Float[Array, "n"], columns: Float[Array, "m"]) -> Float[Array, "n m"]:
-    return (rows[:, None] - columns) ** 2

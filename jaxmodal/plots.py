@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._atomic import atomic_write
 from jaxmodal._errors import InputError, as_numbers
-from jaxmodal._figure import COLORS, new_figure, tidy
+from jaxmodal._figure import COLORS, figure_of, new_figure, tidy
 from jaxmodal._metrics import Z_95
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def plot_shapes(
         place = panel.get_subplotspec()
         if place is None or place.is_first_col():
             panel.set_ylabel(height_label, parse_math=False)
-    figure = panels[0].get_figure(root=True)
+    figure = figure_of(panels[0])
     if axes is None:
         handles, names = panels[0].get_legend_handles_labels()
         figure.legend(handles, names, loc="outside lower center", ncols=4, frameon=False)

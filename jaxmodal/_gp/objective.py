@@ -14,6 +14,7 @@ from jaxmodal._precision import require_x64
 Mass = Float[Array, "stations"] | Float[Array, "stations stations"]
 
 
+@jax.jit
 def objective(
     log_theta: Float[ArrayLike, "modes 2"], problem: Problem, penalty: Float[ArrayLike, ""]
 ) -> Float[Array, ""]:

@@ -23,6 +23,10 @@ KERNELS: dict[str, Kernel] = {
     "matern52": kernels.matern52,
 }
 
+# The paper's search, for (γ, β).
+START = (1.0, 0.1)
+BOUNDS = ((0.1, 10.0), (0.02, 1.5))
+
 # The noise of a virtual zero, and the least noise of any sensor, on the normalised scale.
 JITTER = 1e-6
 # Values this close to equal would lie over three prior deviations out even at γ = 10.

@@ -25,11 +25,13 @@ class Conditioned(NamedTuple):
     whitened: Float[Array, "points"]  # L⁻¹ y
 
 
+@jax.jit
 def nlml(log_theta: Float[ArrayLike, "modes 2"], problem: Problem) -> Float[Array, "modes"]:
     """The negative log marginal likelihood of each mode (Eq. 10)."""
     return jax.vmap(mode_nlml)(condition(log_theta, problem))
 
 
+@jax.jit
 def posterior(log_theta: Float[ArrayLike, "modes 2"], problem: Problem) -> tuple[Shapes, Shapes]:
     """The mean (Eq. 6) and standard deviation (Eq. 7) at every station, in the user's units."""
     modes = condition(log_theta, problem)

@@ -48,7 +48,7 @@ def objective_and_gradient(
 ) -> tuple[Lanes, Float[Array, "2 modes lanes"]]:
     """Eq. 14, for one realisation per lane."""
     modes = log_theta.shape[1]
-    data = jax.tree.map(lambda x: x.reshape(len(x), -1), data)
+    data = keep(jax.tree.map(lambda x: x.reshape(len(x), -1), data))
     (prior, kernel), slopes = _kernel_and_slopes(log_theta.reshape(2, -1), table)
 
     (nlml, alpha), reverse_regression = jax.vjp(partial(_regress, data=data), prior)
@@ -57,7 +57,7 @@ def objective_and_gradient(
     error, reverse_penalty = jax.vjp(partial(_penalty, mass=mass, modes=modes), means)
 
     (by_means,) = keep(reverse_penalty(penalty))
-    (by_prior,) = keep(reverse_regression((jnp.ones_like(nlml), *reverse_means(by_means))))
+    (by_prior,) = reverse_regression((jnp.ones_like(nlml), *reverse_means(by_means)))
     gradient = [
         total(total(by_prior * d_prior))
         + (0 if d_kernel is None else total(by_means * _means(table, d_kernel, alpha)))

@@ -11,7 +11,7 @@ from jaxmodal._chunks import chunk_size, map_chunks
 from jaxmodal._errors import InputError
 from jaxmodal._gp import programs
 from jaxmodal._gp.kernel_table import tabulate
-from jaxmodal._gp.problem import empty_problem, resolve_kernel
+from jaxmodal._gp.problem import BOUNDS, START, empty_problem, resolve_kernel
 from jaxmodal._lanes import compiled, plain_lanes, platform
 from jaxmodal._limits import MAX_KERNEL_ENTRIES
 from jaxmodal._measurements import Measurements
@@ -25,10 +25,6 @@ from jaxmodal._solvers.batch import (
 )
 from jaxmodal._solvers.task import Solution, Task
 from jaxmodal._structure import Structure
-
-# The paper's search, for (γ, β).
-START = (1.0, 0.1)
-BOUNDS = ((0.1, 10.0), (0.02, 1.5))
 
 TUNED_FROM = 256  # realisations; fewer are done before the tuned program would have compiled
 _MOST_TUNED_POINTS = 64

@@ -18,6 +18,7 @@ ITEMS_PER_LANE = 128  # a long queue, so that lanes are seldom idle at its end
 _FIRST_INVERSE_HESSIAN = 0.1
 _LONGEST_STEP = 1.0
 _SHORTEST_STEP = 1e-10
+_DOUBTFUL_STEP = 1e-5  # if even this is too long, the inverse Hessian has decayed and is reset
 _AT_BOUND = 1e-6  # without a margin, a search can creep toward a bound for ever
 _SUFFICIENT_DECREASE = 1e-4
 _LEAST_CURVATURE = 0.2  # Powell's damping, as a share of the curvature that was expected
@@ -112,12 +113,15 @@ def _learn(search: _Search, value: Scalar, gradient: Vector) -> _Search:
     parabola_minimum = -slope_before / (2 * (change - slope_before))
     shorter = length * jnp.where(parabola_minimum > 0.1, jnp.minimum(parabola_minimum, 0.5), 0.1)
     longer = jnp.minimum(jnp.maximum(search.radius, 2 * length), _LONGEST_STEP)
+    updated = _update(search, step, gradient, slope_before, slope_after, accept)
+    first = _FIRST_INVERSE_HESSIAN * jnp.eye(len(step))[:, :, None]
+    reset = keep(is_new | (~accept & (length < _DOUBTFUL_STEP)))
     return keep(
         search._replace(
             x=jnp.where(accept, search.trial, search.x),
             value=jnp.where(accept, value, search.value),
             gradient=jnp.where(accept, gradient, search.gradient),
-            inverse_hessian=_update(search, step, gradient, slope_before, slope_after, accept),
+            inverse_hessian=jnp.where(reset, first, updated),
             radius=jnp.where(is_new, _LONGEST_STEP, jnp.where(accept, longer, shorter)),
             evaluations=search.evaluations + 1,
         )
@@ -143,9 +147,7 @@ def _update(
     hy = total(search.inverse_hessian * y[:, None])
     u = rho * ((1 + rho * total(y * hy)) / 2 * step - hy)
     u = keep(jnp.where(accept & (expected > 0), u, 0.0))
-    updated = search.inverse_hessian + u[:, None] * step + step[:, None] * u
-    first = _FIRST_INVERSE_HESSIAN * jnp.eye(len(step))[:, :, None]
-    return jnp.where(search.evaluations == 0, first, updated)
+    return search.inverse_hessian + u[:, None] * step + step[:, None] * u
 
 
 def _propose(search: _Search, limits: Limits) -> _Search:

@@ -31,7 +31,7 @@ def solve(
         def function(x: Float[Array, "n"]) -> Float[Array, ""]:
             return task.function(x, shared, item)
 
-        solver = LBFGSB(function, stop_if_linesearch_fails=True, implicit_diff=False)
+        solver = LBFGSB(function, stop_if_linesearch_fails=True, unroll=False)
         first = OptStep(start, solver.init_state(start, box))
 
         def going(step: OptStep) -> Array:

@@ -1,0 +1,1 @@
+"""Hand-derived gradients against autodiff and finite differences."""
