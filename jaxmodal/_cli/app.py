@@ -10,8 +10,11 @@ import typer
 
 import jaxmodal
 from jaxmodal._cli.cache import use_compilation_cache
+from jaxmodal._cli.check_gradients import check_gradients
+from jaxmodal._cli.demo import demo
 from jaxmodal._cli.expand import expand
 from jaxmodal._cli.place_sensors import place_sensors
+from jaxmodal._cli.study import study
 from jaxmodal._errors import InputError, ModalWarning
 
 app = typer.Typer(
@@ -21,7 +24,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo)
 app.command()(expand)
+app.command()(check_gradients)
+app.command()(study)
 app.command()(place_sensors)
 
 

@@ -1,0 +1,61 @@
+"""A study's summary against the mode, and against the noise and λ where those are swept."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxmodal._figure import COLORS, new_figure, tidy
+from jaxmodal.plots import save_figure
+
+_PANELS = {
+    "mac_mean": "Mean MAC",
+    "drift_mac_mean": "Mean drift MAC",
+    "coverage_95": "Coverage of the 95% band",
+}
+_AXES = {"mode": "Mode", "noise": "Noise", "penalty": "Penalty λ"}
+_LABELS = {"method": "{}", "noise": "noise {}", "penalty": "λ {}", "sensors": "sensors {}"}
+_STYLES = ("o-", "s--", "^:", "d-.")
+
+
+def save_figures(rows: list[dict[str, Any]], folder: Path) -> None:
+    """Write `by_mode.png`, and `by_noise.png` and `by_penalty.png` where there is a sweep."""
+    for across in _AXES:
+        shown = [row for row in rows if row[across] is not None]
+        if across == "mode" or len({row[across] for row in shown}) > 1:
+            save_figure(_plot(shown, across), folder / f"by_{across}.png")
+
+
+def _plot(rows: list[dict[str, Any]], across: str) -> Figure:
+    """A line per combination of the other settings. Values are evenly spaced, as listed."""
+    places = list(dict.fromkeys(row[across] for row in rows))
+    varied = [k for k in _LABELS if k != across and len({row[k] for row in rows} - {None}) > 1]
+    lines: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for row in rows:
+        keys = [key for key in varied or ["method"] if row[key] is not None]
+        lines[", ".join(_LABELS[key].format(_text(row[key])) for key in keys)].append(row)
+
+    columns = max(1, min(4, 110 // max(map(len, lines))))
+    figure = new_figure(10, 3.4 + 0.22 * -(-len(lines) // columns))
+    panels = figure.subplots(1, len(_PANELS))
+    for panel, (column, title) in zip(panels, _PANELS.items(), strict=True):
+        for index, (label, line) in enumerate(lines.items()):
+            values = [[row[column] for row in line if row[across] == place] for place in places]
+            means = np.array(values, dtype=float).mean(axis=1)
+            lap, color = divmod(index, len(COLORS))
+            panel.plot(means, _STYLES[lap % len(_STYLES)], color=COLORS[color], ms=4, label=label)
+        panel.set_xticks(range(len(places)), map(_text, places))
+        panel.set(xlabel=_AXES[across], ylabel=title + ("" if across == "mode" else ", all modes"))
+        tidy(panel)
+    panels[-1].axhline(0.95, color="0.7", linewidth=0.8, zorder=0)
+    legend = panels[0].get_legend_handles_labels()
+    figure.legend(
+        *legend, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+    )
+    return figure
+
+
+def _text(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)[:60]

@@ -1,0 +1,118 @@
+"""Where chunks are computed: local processes, this process's GPU, or a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from typing import Any, Protocol
+
+import loky
+
+from jaxmodal._errors import InputError
+
+# Without these every worker would start a thread per core.
+_ONE_THREAD = dict.fromkeys(
+    ("PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+
+
+class Workers(Protocol):
+    """Something that runs calls. `size` may change as a cluster grows."""
+
+    def size(self) -> int: ...
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future: ...
+    def close(self) -> None: ...
+
+
+class LocalWorkers:
+    """Fresh processes, never forks, which JAX does not survive. A broken pool is replaced."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._pool = self._new_pool()
+
+    def size(self) -> int:
+        return self._count
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future:
+        try:
+            return self._pool.submit(function, *args)
+        except BrokenExecutor:
+            self.close()
+            self._pool = self._new_pool()
+            return self._pool.submit(function, *args)
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+    def _new_pool(self) -> Any:
+        return loky.ProcessPoolExecutor(
+            self._count,
+            initializer=_serve,
+            initargs=(os.getpid(),),
+            env=_ONE_THREAD | {"JAX_PLATFORMS": "cpu"},
+        )
+
+
+class DeviceWorker:
+    """One thread of this process, which holds the accelerator."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+
+    def size(self) -> int:
+        return 1
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future:
+        return self._thread.submit(function, *args)
+
+    def close(self) -> None:
+        self._thread.shutdown(cancel_futures=True)
+
+
+class ClusterWorkers:
+    """The workers of a Dask scheduler. Plans and results travel through it, not through files."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                'a scheduler needs Dask: pip install "dask[distributed]" (the extra "cluster")'
+            ) from None
+        try:
+            self._client = Client(address, timeout=15, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
+
+    def size(self) -> int:
+        self._check_connection()
+        return max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future:
+        self._check_connection()
+        return self._executor.submit(function, *args)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError(f"lost the Dask scheduler at {self._address}")
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere a launcher stands between parent and worker
+        threading.Thread(target=watch, daemon=True).start()
