@@ -151,6 +151,16 @@ def test_a_file_that_pyuff_wrote_with_units_and_binary_spectra(tmp_path):
     assert_array_equal(modes.shapes[:, 0], shape)
 
 
+@pytest.mark.parametrize(("second", "modes"), [(-1 - 9j, 1), (-1 - 20j, 2)])
+def test_of_a_conjugate_pair_one_mode_is_read(tmp_path, second, modes):
+    content = GEOMETRY[15]
+    for number, root in enumerate([-1 + 9j, second], start=1):
+        header = [*["NONE"] * 5, integers(1, 3, 2, 8, 5, 3), integers(2, 6, 1, number)]
+        content += dataset(55, *header, f"{root.real} {root.imag}", integers(10), "1 1 0 0 0 0")
+    (tmp_path / "a.uff").write_text(content)
+    assert read_modes("a.uff").shapes.shape == (1, modes)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

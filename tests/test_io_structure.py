@@ -50,6 +50,8 @@ AS_CLEAN = {
     "top first, with labels": NAMED,
     "base in the heights": CLEAN.replace("0,0", "Ground,-", 1),
     "heights as levels": CLEAN.replace("height", "Level"),
+    "no units row": "Story,z,UX,UY\nC,11.4,600,600\nB,7.9,950,950\nA,4.4,1200,1200\n",
+    "a level beside a storey": NAMED.replace("Elevation (m)", "Level").replace("Base,0", "Base,"),
     "force units": CLEAN.replace("mass", "Mass (Ns2/m)"),
     "a total": CLEAN + "Total,2750\n",
     "european": "Z [m];m [kg]\n0;0\n4,4;1.200\n7,9;950\n11,4;600\n",
@@ -105,6 +107,8 @@ def test_a_matrix_as_text(file):
         (CLEAN.replace("11.4", "Roof"), "line 5: the height of 'Roof' is not known"),
         (CLEAN.replace("mass", "load"), "no column is called mass.*--mass-from"),
         ("Name,Height,Mass\nC,3,1\nB,3,1\nA,4,1\n", "line 3: height 3 is already on line 2"),
+        ("Floor,Height,Mass\n1,4.5,1\n2,3.5,1\n3,3.6,1\n", "Height does not rise with Floor"),
+        ("z;mass\n4;1.200\n8;950\n", "line 2: .* may be 1.2 or 1200"),
         ("z,Mass X,Mass Y\n1,1,2\n2,2,1\n", "different masses; choose one with --direction"),
         ("height,mode_1\n1,1\n2,2\n", "no column is called mass"),
         ("1,3,5\n2,6,5\n", "no header.*--mass-from"),
@@ -196,6 +200,17 @@ def test_etabs_tables(file):
     assert "left out mode 2: no motion in direction x" in modes.notes[-1]
     with pytest.raises(jm.InputError, match="mode 2 has no motion"):
         read_modes(file(DISPLACEMENTS), nodes=nodes, direction="x", modes=[1, 2])
+
+
+def test_a_first_row_of_whole_numbers_is_not_a_header(file):
+    path = file("Story,UX,UY\nStory2,600,700\nStory1,600,700\n")
+    assert read_structure(path, nodes=file(STOREYS)).mass.tolist() == [0, 600, 600]
+
+
+def test_a_mode_of_pure_torsion_is_not_expanded_along_x(file):
+    path = file("z,Mode,UX,RZ\n3,1,900,1e-4\n3,2,1e-14,0.01\n")
+    assert read_modes(path, direction="x").mode_numbers.tolist() == [1]
+    assert read_modes(path, direction="rz").mode_numbers.tolist() == [1, 2]
 
 
 def test_a_whole_export_needs_no_other_file(file):

@@ -87,6 +87,7 @@ AS_CLEAN = {
     "no header": BODY,
     "counted from 0": f"z,phi_0,phi_1\n{BODY}",
     "typed names": f"LEVEL, Φ₁ ,Mode shape #2\n{BODY}",
+    "roman": f"Height from base,Mode I,Mode II\n{BODY}",
     "ordinals": f"z_m,1st mode,2nd Mode\n{BODY}",
     "indexed names": f"z/m,Phi(1),Phi(2)\n{BODY}",
     "line break in a name": f'"Height\n(m)",mode_1,mode_2\n{BODY}',
@@ -100,7 +101,7 @@ AS_CLEAN = {
     "a row per mode": "height,3.5,7,10.5\nMode 1,0.25,0.625,1\nMode 2,-0.75,-0.5,1\n",
     "sensors by letter": with_column("Sensor", "EFG"),
     "units everywhere": HEADER + "\n" + BODY.replace(",", " m,").replace("\n", " m\n"),
-    "fortran": f"{HEADER}\n0.35D+01,2.5d-1,-.75D0\n7.,+6.25E-01,-5.0D-01\n1.05D1,1,1\n",
+    "fortran": f"{HEADER}\n0.35D+01,2.5d-1,-.75D0\n7.,+0.625+000,-5.0D-01\n1.05D1,1,1\n",
     "typographic minus": CLEAN.replace("-", "−"),
     "accounting": CLEAN.replace("-0.75", "(0.75)").replace("-0.5", "0.5-"),
     "a row per mode and height": "z,mode,value\n"
@@ -306,9 +307,9 @@ def test_random_tables_in_random_dialects(
     try:
         modes = read(file.getvalue().encode(encoding))
     except jm.InputError as error:
-        # Only where every decimal comma could be one of thousands.
-        assert mark == "," and "--decimal" in str(error)
-        modes = read(file.getvalue().encode(encoding), decimal="comma")
+        # Only where an unusual decimal mark could always be one of thousands.
+        assert "--decimal" in str(error) and (mark == ",") != (separator == ";")
+        modes = read(file.getvalue().encode(encoding), decimal=mark)
     expected = texts.astype(float)
     expected = expected[np.argsort(expected[:, 0], kind="stable")]
     assert_array_equal(np.column_stack([modes.heights, modes.shapes]), expected)

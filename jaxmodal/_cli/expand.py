@@ -119,8 +119,8 @@ def expand(
     Prints height,mode_1,mode_1_std,... as CSV. A summary and any notes go to standard error.
     """
     import jaxmodal as jm
-    from jaxmodal.io._csv import as_text
-    from jaxmodal.io._formats import variables_in
+    from jaxmodal.io._files import variables_in
+    from jaxmodal.io._formats.csv import as_text
 
     _check_outputs(out, plot, inputs=[modes_file, structure_file, nodes, model])
     case = variables_in(modes_file)

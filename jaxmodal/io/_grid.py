@@ -18,6 +18,7 @@ MAX_COLUMNS = 16_384  # as in a spreadsheet
 HEADER_ROWS = 500  # how far down a header is looked for
 
 _POSITIONS = (Role.ELEVATION, Role.HEIGHT, Role.COORDINATE, Role.POSITION, Role.FLOOR)
+_BELOW_A_MODE = (Role.SHAPE, Role.COORDINATE)
 _MEASURED = (*_POSITIONS, Role.STOREY_HEIGHT, Role.MASS, Role.SHAPE)
 _WITH_UNIT = re.compile(r"(.{0,40}\d)\s?([cm]?m|ft|in|kg|t)")
 # Rows that describe whole columns, not a station.
@@ -199,17 +200,16 @@ def _split_header(rows: list[Row], index: int) -> tuple[list[str], list[str], li
 
 
 def _under_groups(upper: Sequence[Cell], lower: Sequence[Cell]) -> list[str] | None:
-    """The names in a header of two rows, such as "Mode 1" above "X" and "Y", if it is one."""
+    """The names in a header of two rows, if it is one: "Mode 1" above X and Y, "Mode" above 1."""
     groups, group, names = 0, "", []
     for index in range(max(len(upper), len(lower))):
         above, name = _text(_at(upper, index)), _text(_at(lower, index))
         group = above or group
         outer, inner = interpret(group), interpret(name)
-        numbered = outer.role is Role.SHAPE and outer.mode is not None and inner.mode is None
-        if numbered and inner.role in (Role.SHAPE, Role.COORDINATE):
+        if outer.mode is not None and inner.mode is None and inner.role in _BELOW_A_MODE:
             groups += 1
             names.append(f"{group} {name}")
-        elif outer.role in (Role.MODE, Role.SHAPE) and not numbered and _is_mode_number(name):
+        elif fold(group).startswith("mode") and outer.mode is None and _is_mode_number(name):
             groups += 1
             names.append(f"mode {name}")
         elif is_number(name):

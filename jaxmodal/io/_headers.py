@@ -52,14 +52,16 @@ _FLOOR = "(?:store?y|floor|level|lvl)"
 _NUMBER = "(?:no|nr|num|number|id|index|name|label)?"
 # Matched against a name's letters alone, so that spaces and punctuation do not matter.
 _ROLES = {
-    Role.ELEVATION: rf"(?:{_FLOOR}|sensor|node|joint)?(?:elevation|elev|altitude)s?|{_FLOOR}level"
-    rf"|(?:cumulative|total)height|heightabove(?:base|ground)|cota|kote|标高|標高|отметка",
+    Role.ELEVATION: rf"(?:{_FLOOR}|sensor|node|joint)?(?:elevation|elev|altitude)s?z?"
+    r"|(?:cumulative|total)height|(?:height|elevation|z)(?:above|from|over)\w+"
+    r"|cota|kote|标高|標高|отметка",
     Role.STOREY_HEIGHT: rf"(?:inter)?{_FLOOR}height|geschosshohe|层高|階高",
     Role.HEIGHT: r"(?:sensor|node|station)?heights?[hz]?|h|hohe|hoehe|hauteur|altura|altezza"
     r"|hoogte|высота|高度|高さ",
     Role.POSITION: r"(?:sensor|node)?(?:position|pos|location|distance|coordinate)s?[xz]?"
     r"|station|chainage|span",
-    Role.FLOOR: rf"{_FLOOR}s?{_NUMBER}|stories|geschoss|etage|piso|planta|piano|этаж|楼层|階",
+    Role.FLOOR: rf"{_FLOOR}s?(?:level)?{_NUMBER}|stories"
+    r"|geschoss|etage|piso|planta|piano|этаж|楼层|階",
     Role.NAME: rf"(?:joint|node|point|dof|unique|knoten|pointelm){_NUMBER}|name|label|id",
     Role.SENSOR: rf"(?:sensor|channel|accelerometer){_NUMBER}",
     Role.MODE: rf"mode{_NUMBER}|step(?:num|number|no)",
@@ -68,17 +70,18 @@ _ROLES = {
 }
 _COORDINATE = re.compile(r"(?:global|coord|coordinate)?([xyz])(?:orr|coord|coordinate)?")
 _MASS = re.compile(
-    rf"(?:{_FLOOR}|lumped|nodal|seismic|node|joint|total)?"
+    rf"(?:{_FLOOR}|lumped|nodal|seismic|translational|node|joint|total)?"
     r"(?:mass|masses|masse|massa|masa|weight|gewicht|масса|质量|質量|重量)"
     r"(?:u?(?P<direction>[xyz])|(?P<spread>per(?:unit)?length|density))?|m|mi"
 )
 _PER_LENGTH = re.compile(r"(?:k?g|t|tons?|tonnes?|lb[mf]?|slugs?|k?n|kips?) ?/ ?(?:[cm]?m|ft|in)")
 _MODE_WORDS = _words(
     "mode modes modal modeshape shape shapes phi psi φ ψ eigenvector eigenmode eigenform vector "
-    "modo forma форма мода 振型 模态 モード 次 次モード 阶 阶振型"
+    "ms modo forma форма мода 振型 模态 モード 次 次モード 阶 阶振型"
 )
 _FILLERS = _words("no nr number st nd rd th of dir direction part measured normalized normalised")
-_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+_COUNTING = ("first second third fourth fifth sixth seventh eighth", "i ii iii iv v vi vii viii")
+_ORDINALS = {word: k for words in _COUNTING for k, word in enumerate(words.split(), start=1)}
 _PARTS = {
     "value": _words("value u displacement disp amplitude amp magnitude mag abs mean real re"),
     "std": _words("std sd stdev stddev sigma σ noise uncertainty error err standard deviation dev"),
@@ -179,7 +182,7 @@ def _part_of(word: str) -> str | None:
 def _as_shape(words: list[str], unit: str) -> Meaning:
     words = [piece for word in words for piece in _split_symbol(word)]
     numbers = [int(word) for word in words if word.isdecimal()]
-    numbers += [_ORDINALS.index(word) + 1 for word in words if word in _ORDINALS]
+    numbers = numbers or [_ORDINALS[word] for word in words if word in _ORDINALS]
     directions = [found for word in words if (found := direction_of(word))]
     parts = [found for word in words if (found := _part_of(word))]
     says_mode = bool(_MODE_WORDS.intersection(words)) or (words[:1] == ["m"] and len(numbers) == 1)
@@ -187,7 +190,8 @@ def _as_shape(words: list[str], unit: str) -> Meaning:
         word
         for word in words
         if not (word.isdecimal() or direction_of(word) or _part_of(word))
-        and word not in {*_MODE_WORDS, *_FILLERS, *_ORDINALS, "m"}
+        and word not in {*_MODE_WORDS, *_FILLERS, "m"}
+        and [_ORDINALS.get(word)] != numbers
     ]
     is_shape = (says_mode and numbers) or (not others and (says_mode or directions or parts))
     if not is_shape or len(numbers) > 1 or len(directions) > 1:

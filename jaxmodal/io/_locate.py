@@ -1,11 +1,12 @@
 """Where on a structure the rows of a table of mode shapes were measured."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jaxmodal._structure import Structure
-from jaxmodal.io import _places
+from jaxmodal.io import _names, _places
 from jaxmodal.io._headers import Role
 from jaxmodal.io._loaded import Directory
 from jaxmodal.io._numbers import is_number
@@ -23,12 +24,7 @@ def locate(
 ) -> Places:
     """The rows' own heights, or else those of their names, or else those of their floors."""
     if heights_from is not None:
-        column = table.column(heights_from)
-        named = Table(table.source, [column.meant(role=Role.NAME)], table.lines, notes=table.notes)
-        found = _places.look_up(named, nodes, supplied=True, partly=True)
-        if found is None and column.meaning.role is Role.FLOOR and _counts_floors(structure):
-            found = _on_floors(table, column, structure)
-        return found or _places.read_heights(table, column, structure)
+        return _from_column(table, table.column(heights_from), structure, nodes)
     if indices := table.having(Role.FLOOR_INDEX):
         return _at_indices(table, indices[0], table.reals(indices[0]), structure)
     if not table.has_header:
@@ -46,9 +42,9 @@ def locate(
     if heights:
         return _places.read_heights(table, heights, structure)
     found = (
-        _places.look_up(table, nodes, supplied=True, partly=True)
-        or _places.look_up(table, _places.directories_in(other_tables, axis), supplied=False)
-        or _places.look_up(table, getattr(structure, "_directories", ()), supplied=False)
+        _names.look_up(table, nodes, supplied=True, partly=True)
+        or _names.look_up(table, _names.directories_in(other_tables, axis), supplied=False)
+        or _names.look_up(table, getattr(structure, "_directories", ()), supplied=False)
     )
     if found:
         return found
@@ -69,6 +65,19 @@ def on_structure(table: Table, places: Places, structure: Structure | None) -> H
             f"heights in {places.unit} are used as they are, on a structure of floor numbers"
         )
     return _places.converted(places.heights, places.unit, wanted)
+
+
+def _from_column(
+    table: Table, column: Column, structure: Structure | None, nodes: Sequence[Directory]
+) -> Places:
+    """The user's choice of column: names if they also gave a table of nodes, else heights."""
+    found = None
+    if column.meaning.role not in (Role.ELEVATION, Role.HEIGHT, Role.COORDINATE):
+        names = replace(table, columns=[column.meant(role=Role.NAME)])
+        found = _names.look_up(names, nodes, supplied=True, partly=True)
+    if found is None and column.meaning.role is Role.FLOOR and _counts_floors(structure):
+        found = _on_floors(table, column, structure)
+    return found or _places.read_heights(table, column, structure)
 
 
 def _counts_floors(structure: Structure | None) -> bool:

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Int
 from numpy.typing import ArrayLike
 
-from jaxmodal._errors import as_numbers
+from jaxmodal._errors import InputError, as_numbers
 from jaxmodal._limits import MAX_MODES, MAX_STATIONS
 from jaxmodal._measurements import DEFAULT_NOISE
 from jaxmodal._structure import Structure
 from jaxmodal._summary import counted
 from jaxmodal.io import _places, _shapes
 from jaxmodal.io._arrays import Variables, modes_table
-from jaxmodal.io._formats import choose_table, open_file, read_directories
+from jaxmodal.io._files import choose_table, open_file, read_directories
 from jaxmodal.io._grid import MAX_CELLS
 from jaxmodal.io._headers import Meaning, Role, checked_direction
 from jaxmodal.io._loaded import Modes
@@ -129,7 +129,9 @@ def _by_position(table: Table, heights_from: str | int | None, has_heights: bool
         + " column as a mode"
     )
     columns = [
-        column.meant(role=Role.SHAPE, mode=shapes.index(column) + 1) if column in shapes else column
+        column.meant(role=Role.SHAPE, mode=shapes.index(column) + 1)
+        if column in shapes
+        else column.meant(role=Role.ELEVATION)
         for column in table.columns
     ]
     return replace(table, columns=columns)
@@ -206,7 +208,7 @@ def _long(
     return at, found
 
 
-def _repeated(table: Table, first: int, second: int, mode: int) -> Exception:
+def _repeated(table: Table, first: int, second: int, mode: int) -> InputError:
     text = f"mode {mode} is already given for this place, on line {table.lines[first]}"
     for column in table.having(Role.CASE, Role.UNKNOWN):
         if column.labels[first] != column.labels[second]:

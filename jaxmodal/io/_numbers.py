@@ -53,6 +53,7 @@ def _parse(text: str, mark: str) -> float | complex | None:
         text = f"-{text[1:-1]}"
     elif text.endswith("-"):
         text = f"-{text[:-1]}"
+    text = re.sub(r"(?<=[.,]\d)(\d*)([+-]\d{3})$", r"\1e\2", text)  # Fortran's 0.1-100
     found = _SPELLINGS[mark].fullmatch(text)
     if not found:
         return None

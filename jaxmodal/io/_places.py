@@ -1,7 +1,6 @@
-"""Where the rows of a table are: by their heights, their floor numbers or their names."""
+"""Where the rows of a table are: by their heights or their floor numbers."""
 
 import re
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from jaxtyping import Float
 from jaxmodal._errors import InputError
 from jaxmodal._structure import Structure
 from jaxmodal.io._headers import METRES, Role, fold
-from jaxmodal.io._loaded import Directory
 from jaxmodal.io._numbers import is_missing, is_number
 from jaxmodal.io._table import Column, Table, listed, names
 
@@ -31,16 +29,6 @@ class Places(NamedTuple):
     heights: Heights
     unit: str | None = None
     floor_column: str = ""
-
-
-class _Match(NamedTuple):
-    """A column of names as one directory places it. The lowest rank is the most believable."""
-
-    rank: tuple[bool, ...]
-    column: Column
-    directory: Directory
-    heights: Heights
-    missing: list[str]
 
 
 def key(label: str) -> str:
@@ -73,8 +61,8 @@ def height_column(table: Table, axis: str | None = None) -> Column | None:
     coordinates = [c for c in table.having(Role.COORDINATE) if _holds_heights(c)]
     if axis is not None and (along := [c for c in coordinates if c.meaning.direction == axis]):
         return along[0]
-    levels = [c for c in table.having(Role.FLOOR) if c.meaning.unit in METRES]
-    for found in (table.having(Role.ELEVATION), levels):
+    floors = table.having(Role.FLOOR)
+    for found in (table.having(Role.ELEVATION), [c for c in floors if c.meaning.unit in METRES]):
         if found:
             return _only(table, found)
     if found := table.having(Role.HEIGHT):
@@ -84,7 +72,9 @@ def height_column(table: Table, axis: str | None = None) -> Column | None:
         return max([column, *rivals], key=lambda c: len(set(c.labels)))
     if coordinates:
         return _longest_axis(table, coordinates)
-    found = [c for c in table.having(Role.POSITION) if _holds_heights(c)]
+    # Beside "Storey", a "Level" is a height.
+    levels = [c for c in floors if "level" in key(c.name) and len(floors) > 1][-1:]
+    found = [c for c in levels or table.having(Role.POSITION) if _holds_heights(c)]
     return _only(table, found) if found else None
 
 
@@ -96,7 +86,7 @@ def read_heights(table: Table, column: Column, structure: Structure | None = Non
         ends = converted(ends, getattr(structure, "unit", None), unit)
     cells = list(column.cells)
     for row, label in enumerate(column.labels):
-        if label[:1].isalpha() and is_base(label):
+        if (label[:1].isalpha() and is_base(label)) or (not label and _is_named_base(table, row)):
             cells[row] = 0.0 if ends is None else ends[0]
         elif label[:1].isalpha() and _ROOF.fullmatch(key(label)):
             if ends is None:
@@ -140,77 +130,10 @@ def stated_places(table: Table, axis: str | None = None) -> Places | None:
     if column is None or (column.meaning.role is Role.HEIGHT and is_etabs):
         storeys = table.having(Role.STOREY_HEIGHT, Role.HEIGHT)
         return _stacked(table, storeys[0], top_first=is_etabs) if storeys else None
-    return read_heights(table, column)
-
-
-def directories_of(table: Table, places: Places) -> list[Directory]:
-    """A directory for each column whose names each stand for one height."""
-    found = []
-    for column in naming_columns(table):
-        heights: dict[str, float] = {}
-        for label, height in zip(column.labels, places.heights, strict=True):
-            if label and heights.setdefault(key(label), height) != height:
-                break
-        else:
-            role = column.meaning.role
-            found.append(Directory(table.source, key(column.name), role, heights, places.unit))
-    return found
-
-
-def directories_in(tables: Iterable[Table], axis: str | None) -> list[Directory]:
-    """The directories of those tables that list nodes or storeys with their heights."""
-    return [
-        directory
-        for table in tables
-        if naming_columns(table) and (places := stated_places(table, axis))
-        for directory in directories_of(table, places)
-    ]
-
-
-def naming_columns(table: Table) -> list[Column]:
-    """The columns of names, which include any column of words that we do not know."""
-    unknown = [c for c in table.having(Role.UNKNOWN) if not any(map(is_number, c.cells))]
-    return [c for c in (*table.having(*NAMING_ROLES), *unknown) if any(c.labels)]
-
-
-def look_up(
-    table: Table, directories: Sequence[Directory], *, supplied: bool, partly: bool = False
-) -> Places | None:
-    """The heights of a table's names, or None if no directory is about them.
-
-    Args:
-        supplied: The user gave the directories for this purpose, so that numbers match even
-            if one column calls them nodes and the other sensors.
-        partly: A directory of only some of the rows chooses those.
-    """
-    matches = [
-        match
-        for column in naming_columns(table)
-        for directory in directories
-        if (match := _match(column, directory, supplied))
-    ]
-    if not matches:
-        return None
-    best = min(matches, key=lambda match: match.rank)
-    column, directory, missing = best.column, best.directory, best.missing
-    if missing and not supplied and all(map(is_number, missing)):
-        return None  # they may be heights
-    if missing and not (partly and set(directory.heights) <= set(map(key, column.labels))):
-        raise table.error(
-            f"{column.name} {listed(missing)} has no height in {directory.source}",
-            column.labels.index(missing[0]),
-        )
-    for other in matches:
-        if other.rank == best.rank and not np.array_equal(
-            other.heights, best.heights, equal_nan=True
-        ):
-            raise table.error(
-                f"its names match {directory.source} in more than one way; give the columns that "
-                "belong together the same header in both"
-            )
-    if missing:
-        table.note(f"left out {column.name} {listed(missing)}: not in {directory.source}")
-    return Places(best.heights, directory.unit)
+    places = read_heights(table, column)
+    if column.meaning.role is Role.HEIGHT:
+        _check_rising(table, column, places.heights)
+    return places
 
 
 def unplaced(table: Table) -> InputError:
@@ -226,30 +149,16 @@ def unplaced(table: Table) -> InputError:
     )
 
 
-def _match(column: Column, directory: Directory, supplied: bool) -> _Match | None:
-    keys = {label: key(label) for label in dict.fromkeys(column.labels)}
-    is_alike = directory.role is column.meaning.role
-    if not (supplied or is_alike) and any(map(is_number, keys)):
-        return None
-    known = _with_aliases(directory, column, is_whole=not supplied)
-    if not any(name in known for name in keys.values()):
-        return None
-    base = min(0.0, *known.values())
-    heights = {x: known.get(name, base if is_base(x) else np.nan) for x, name in keys.items()}
-    missing = [label for label, height in heights.items() if np.isnan(height)]
-    rank = bool(missing), directory.column != key(column.name), not is_alike
-    return _Match(rank, column, directory, np.array([heights[x] for x in column.labels]), missing)
-
-
-def _with_aliases(directory: Directory, column: Column, is_whole: bool) -> dict[str, float]:
-    """Among storeys, "Storey 3" is also "3", and the highest of a whole building is its roof."""
-    if not directory.role is column.meaning.role is Role.FLOOR or not directory.heights:
-        return directory.heights
-    aliases = {"roof": max(directory.heights.values())} if is_whole else {}
-    for name, height in directory.heights.items():
-        if found := re.fullmatch(r"(?:storey|floor|level)?(\d+)", name):
-            aliases |= {word + found[1]: height for word in ("", "storey", "floor", "level")}
-    return aliases | directory.heights
+def _check_rising(table: Table, column: Column, heights: Heights) -> None:
+    """A height that goes up and down with the floors is that of each storey."""
+    for floors in table.having(Role.FLOOR)[:1]:
+        numbers = floor_numbers(table, floors) if all(floors.labels) else None
+        steps = np.diff(heights[np.argsort(numbers)]) if numbers is not None else np.zeros(0)
+        if (steps < 0).any() and (steps > 0).any():
+            raise table.error(
+                f"{column.name} does not rise with {floors.name}; if it is the height of each "
+                "storey, call it 'Storey height', and otherwise 'Elevation'"
+            )
 
 
 def _stacked(table: Table, column: Column, top_first: bool) -> Places:
@@ -273,6 +182,10 @@ def _stacked(table: Table, column: Column, top_first: bool) -> Places:
     elevations = np.empty(len(order))
     elevations[order] = np.round(np.cumsum(places.heights[order]), 10)
     return Places(elevations, places.unit)
+
+
+def _is_named_base(table: Table, row: int) -> bool:
+    return any(is_base(column.labels[row]) for column in table.having(*NAMING_ROLES))
 
 
 def _holds_heights(column: Column) -> bool:

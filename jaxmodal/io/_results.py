@@ -13,8 +13,8 @@ from jaxmodal._atomic import atomic_write
 from jaxmodal._errors import InputError
 from jaxmodal._result import Expansion
 from jaxmodal.io._formats import WRITERS, module_for
-from jaxmodal.io._library import import_extra, reading
-from jaxmodal.io._record import Output, from_record
+from jaxmodal.io._formats.library import import_extra, reading
+from jaxmodal.io._formats.record import Output, from_record
 
 if TYPE_CHECKING:
     from jaxmodal._methods.validation import Validation

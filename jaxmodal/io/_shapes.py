@@ -163,12 +163,13 @@ def read_mode(table: Table, columns: list[Column], direction: str | None) -> Rea
 
 
 def _round_off(table: Table, columns: list[Column], direction: str | None) -> Values:
-    alike = [
-        np.nan_to_num(np.abs(table.numbers(column)))
-        for column in columns
-        if direction and _is_value(column) and len(column.meaning.direction or "") == len(direction)
-    ]
-    return _ROUND_OFF * np.max(alike, axis=0) if alike else np.zeros(len(table.lines))
+    limits = [np.zeros(len(table.lines))]
+    for column in filter(_is_value, columns if direction else []):
+        # A real rotation in radians can be tiny beside a translation in millimetres.
+        is_unlike = len(direction or "") > len(column.meaning.direction or "")
+        share = _ROUND_OFF**2 if is_unlike else _ROUND_OFF
+        limits.append(share * np.nan_to_num(np.abs(table.numbers(column))))
+    return np.max(limits, axis=0)
 
 
 def note_unused(table: Table, used: list[Column]) -> None:
@@ -230,6 +231,7 @@ def _std(table: Table, column: Column, values: Values) -> Values | None:
         return None
     std = table.numbers(column)
     std = np.abs(std) if np.iscomplexobj(std) else std
+    std[np.isnan(std) & (values == 0)] = 0  # as at a support
     for row in np.flatnonzero((std < 0) | (np.isnan(std) & ~np.isnan(values)))[:1]:
         found = column.labels[row] or "empty"
         raise table.error(f"{column.name} is {found}; expected a standard deviation", row)

@@ -10,9 +10,9 @@ from jaxtyping import Float
 
 from jaxmodal._errors import InputError, check_choice
 from jaxmodal._structure import FIXED_STATIONS
-from jaxmodal.io import _places
+from jaxmodal.io import _names, _places
 from jaxmodal.io._arrays import MassArray, Variables, mass_array, whole_matrix
-from jaxmodal.io._formats import choose_table, open_file, read_directories, read_node_heights
+from jaxmodal.io._files import choose_table, open_file, read_directories, read_node_heights
 from jaxmodal.io._headers import Role, checked_direction, direction_of, fold
 from jaxmodal.io._loaded import LoadedStructure
 from jaxmodal.io._numbers import is_missing, is_number
@@ -70,8 +70,8 @@ def read_structure(
     table = found if found.has_header else _by_position(found, mass_from)
     places = (
         _places.stated_places(table, axis)
-        or _places.look_up(table, read_directories(nodes, axis, decimal), supplied=True)
-        or _places.look_up(table, _places.directories_in(others, axis), supplied=False)
+        or _names.look_up(table, read_directories(nodes, axis, decimal), supplied=True)
+        or _names.look_up(table, _names.directories_in(others, axis), supplied=False)
         or _floors(table, has_nodes=nodes is not None)
     )
     column = table.column(mass_from) if mass_from else _mass_column(table, direction)
@@ -133,7 +133,9 @@ def _floors(table: Table, has_nodes: bool) -> Places:
 
 def _mass_column(table: Table, direction: str | None) -> Column | None:
     """The column of masses, or None if the table says nothing of mass."""
-    columns = table.having(Role.MASS) or (table.having(Role.SHAPE) * _is_mass_export(table))
+    columns = table.having(Role.MASS) or (
+        table.having(Role.SHAPE) if _is_mass_export(table) else []
+    )
     columns = [c for c in columns if len(c.meaning.direction or "") < 2]
     if not columns:
         unknown = [c for c in table.having(Role.UNKNOWN) if any(map(is_number, c.cells))]
@@ -169,7 +171,7 @@ def _from_table(
     table: Table, places: Places, column: Column | None, supports: str
 ) -> LoadedStructure:
     heights, station = np.unique(places.heights, return_inverse=True)
-    naming = _places.naming_columns(table)
+    naming = _names.naming_columns(table)
     is_base = np.zeros(len(station), dtype=bool)
     for named in (*naming, *table.having(Role.ELEVATION, Role.HEIGHT, Role.COORDINATE)):
         is_base |= [label[:1].isalpha() and _places.is_base(label) for label in named.labels]
@@ -201,7 +203,7 @@ def _from_table(
         table.note("the mass is per unit length, and is lumped at the stations")
         mass = mass * np.convolve(np.diff(heights), [0.5, 0.5])
     structure = _built(table.source, heights, mass, supports, places.unit, table.notes)
-    structure._directories = tuple(_places.directories_of(table, places))
+    structure._directories = tuple(_names.directories_of(table, places))
     structure._floor_column = places.floor_column
     return structure
 
@@ -210,8 +212,8 @@ def _check_shared_heights(table: Table, heights: Heights, naming: list[Column]) 
     """Several joints may share a height. A row that is given twice is a mistake."""
     seen: dict[tuple[object, ...], int] = {}
     # Under "Height", a repeated number is more likely that of a storey than of two joints.
-    identities = [c for c in naming if c.meaning.role is not Role.FLOOR]
-    identities *= not table.having(Role.HEIGHT)
+    joints = [column for column in naming if column.meaning.role is not Role.FLOOR]
+    identities = [] if table.having(Role.HEIGHT) else joints
     for row, height in enumerate(heights):
         first = seen.setdefault((height, *(c.labels[row] for c in identities)), row)
         if first != row:

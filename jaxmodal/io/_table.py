@@ -143,7 +143,8 @@ class Table:
 
     @cached_property
     def _is_plain(self) -> bool:
-        return not any("," in column.text for column in self.columns)
+        """Whether nothing suggests a decimal comma."""
+        return self.separator != ";" and not any("," in column.text for column in self.columns)
 
     @cached_property
     def _marks(self) -> frozenset[str]:
@@ -152,12 +153,14 @@ class Table:
     def _mark(self, column: Column, row: int) -> str:
         """A cell's decimal mark. For 1,234 its column decides, or else the whole table."""
         cell = column.cells[row]
-        if not isinstance(cell, str) or ("," not in cell and "," not in self._marks):
+        if not isinstance(cell, str) or ("," not in cell and self._is_plain):
             return "."
         point, comma = to_number(cell, "."), to_number(cell, ",")
         if point is None or comma is None or point == comma:
             return "," if point is None else "."
-        marks = column.marks or self._marks or frozenset("," if self.separator == ";" else "")
+        # With no proof, go by custom: a comma among semicolons, and a point anywhere else.
+        usual = "," if self.separator == ";" else "."
+        marks = column.marks or self._marks or frozenset(usual if usual in cell else "")
         if len(marks) != 1:
             raise self.error(
                 f"{column.name} is {cell!r}, which may be {point:g} or {comma:g}; "
@@ -165,7 +168,7 @@ class Table:
                 row,
             )
         (mark,) = marks
-        if mark not in cell or not self._marks:
+        if mark not in cell or (mark == "," and not self._marks):
             word = "comma" if mark == "," else "point"
             self.note(f"{column.name} is read with a decimal {word}; --decimal changes that")
         return mark

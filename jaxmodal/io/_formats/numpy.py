@@ -12,9 +12,9 @@ import numpy as np
 from jaxmodal._errors import InputError
 from jaxmodal.io._arrays import Variables
 from jaxmodal.io._encoding import check_size, read_bytes
-from jaxmodal.io._json import as_json
-from jaxmodal.io._library import check_archive, checked_sparse, reading
-from jaxmodal.io._record import Output, to_record
+from jaxmodal.io._formats.json import as_json
+from jaxmodal.io._formats.library import check_archive, checked_sparse, reading
+from jaxmodal.io._formats.record import Output, to_record
 
 HOLDS_BATCHES = True
 

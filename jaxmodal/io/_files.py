@@ -1,41 +1,20 @@
-"""Which module reads or writes each kind of file, and which of a file's tables is meant.
-
-A module that reads has `read(path)`, and returns grids, tables or variables. One that writes has
-`write(output, file)` and `HOLDS_BATCHES`. Each is imported on first use.
-"""
+"""Opening a file of any format, and choosing the table that is meant."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import NamedTuple
 
 from jaxmodal._errors import InputError, check_choice
-from jaxmodal.io import _places, _text
+from jaxmodal.io import _names, _places
 from jaxmodal.io._arrays import Variables
+from jaxmodal.io._formats import READERS, module_for, text
 from jaxmodal.io._grid import Grid, NoTableError, find_table
 from jaxmodal.io._headers import fold
 from jaxmodal.io._loaded import Directory
 from jaxmodal.io._table import Column, Table, listed
 
-READERS = {
-    "_workbook": (".xlsx", ".xlsm", ".xltx", ".xls", ".xlsb", ".ods", ".numbers"),
-    "_uff": (".uff", ".unv"),
-    "_matlab": (".mat",),
-    "_numpy": (".npy", ".npz"),
-    "_json": (".json",),
-    "_matrix_market": (".mtx", ".mm"),
-}
-WRITERS = {
-    "_csv": (".csv",),
-    "_json": (".json",),
-    "_numpy": (".npz",),
-    "_matlab": (".mat",),
-    "_uff": (".uff", ".unv"),
-    "_html": (".html", ".htm"),
-}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -49,18 +28,11 @@ class Unreadable(NamedTuple):
 Sheets = list[Table | Unreadable]
 
 
-def module_for(path: Path, formats: dict[str, tuple[str, ...]]) -> ModuleType | None:
-    for module, extensions in formats.items():
-        if path.suffix.lower() in extensions:
-            return import_module(f"jaxmodal.io.{module}")
-    return None
-
-
 def open_file(path: Path, decimal: str | None = None) -> Sheets | Variables:
     """What a file holds. One with an unknown extension is text."""
     if decimal is not None:
         check_choice("decimal", decimal, _DECIMAL_MARKS)
-    contents = (module_for(path, READERS) or _text).read(path)
+    contents = (module_for(path, READERS) or text).read(path)
     if isinstance(contents, Variables):
         return contents
     if not contents:
@@ -88,7 +60,7 @@ def choose_table(
                 f"{listed(table.name for table in passing)}; choose one with {option}"
             )
         if passing:
-            if len(tables) > 1:
+            if len(tables) > 1 and passing[0].source != str(path):
                 passing[0].note(f"chosen by its columns; {option} chooses another")
             return passing[0]
         for sheet in sheets:
@@ -104,7 +76,7 @@ def read_directories(
     if path is None:
         return []
     tables = _node_tables(Path(path), decimal)
-    directories = _places.directories_in(tables, axis)
+    directories = _names.directories_in(tables, axis)
     if not directories:
         raise tables[0].error(
             "expected a column of names (node, joint, storey, sensor) that each have one height, "

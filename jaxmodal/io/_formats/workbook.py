@@ -9,10 +9,10 @@ from typing import Any
 from zipfile import ZipFile
 
 from jaxmodal._errors import InputError
-from jaxmodal.io import _text
 from jaxmodal.io._encoding import read_bytes
+from jaxmodal.io._formats import text
+from jaxmodal.io._formats.library import check_archive, reading
 from jaxmodal.io._grid import Grid, Row, check_cells
-from jaxmodal.io._library import check_archive, reading
 from jaxmodal.io._numbers import Cell
 
 _LEGACY = b"\xd0\xcf\x11\xe0"  # how .xls files and encrypted workbooks start
@@ -27,7 +27,7 @@ def read(path: Path) -> list[Grid]:
             "without a password, or as CSV"
         )
     if not data.startswith(b"PK"):
-        return _text.read(path)  # some programs call their text exports .xls
+        return text.read(path)  # some programs call their text exports .xls
     with reading(path, "an Excel workbook"):
         check_archive(path, data)
         sheets = _sheets(data, computed=True)
@@ -65,7 +65,7 @@ def _grid(source: str, sheet: Any, typed: Any) -> Grid:
     grid = Grid(source, sheet.title, rows)
     # A CSV file that was opened with another separator lands in one column.
     if all(isinstance(row.cells[0], str) and set(row.cells[1:]) <= {""} for row in rows):
-        grid = _text.split_lines(source, sheet.title, [(r.line, str(r.cells[0])) for r in rows])
+        grid = text.split_lines(source, sheet.title, [(r.line, str(r.cells[0])) for r in rows])
     return replace(grid, is_hidden=sheet.sheet_state != "visible")
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from jaxmodal._errors import InputError
 from jaxmodal.io._encoding import read_bytes, read_text
+from jaxmodal.io._formats.record import Output
 from jaxmodal.io._headers import DIRECTIONS, METRES, Meaning, Role
-from jaxmodal.io._record import Output
 from jaxmodal.io._table import Column, Table
 
 HOLDS_BATCHES = False
@@ -72,7 +72,7 @@ class _Mode(NamedTuple):
     number: int
     nodes: np.ndarray
     values: np.ndarray
-    is_conjugate: bool
+    omega: float  # the imaginary part of a complex mode's eigenvalue, else 0
 
 
 def read(path: Path) -> list[Table]:
@@ -132,20 +132,21 @@ def _datasets(path: Path) -> Iterator[_Dataset]:
     lines = data.decode("latin-1").split("\n") if has_binary else read_text(path).split("\n")
     start = None
     for index, line in enumerate(lines):
-        # Binary data runs straight into its closing mark.
-        is_binary = start is not None and lines[start].lstrip().startswith("58b")
         if start is None and line.strip() == "-1":
             start = min(index + 1, len(lines) - 1)
-        elif start is not None and (
-            line[:6] + line[6:].strip() == "    -1"
-            or line.rstrip() == "-1"
-            or (is_binary and line.rstrip().endswith("    -1"))
-        ):
+        elif start is not None and _is_end(line.rstrip(), kind=lines[start]):
             kind = "".join(lines[start].split()[:1])
             yield _Dataset(path, kind, start + 2, lines[start + 1 : index])
             start = None
     if start is not None and any(line.strip() for line in lines[start:]):
         raise InputError(f"{path}, line {start}: the file is cut short; this dataset has no end")
+
+
+def _is_end(line: str, kind: str) -> bool:
+    """Binary data runs straight into its closing mark. Elsewhere -1 may be a field's value."""
+    return (
+        line.endswith("    -1") if "58b" in kind[:10] else len(line) <= 6 and line.strip() == "-1"
+    )
 
 
 def _mode(dataset: _Dataset) -> _Mode | None:
@@ -166,15 +167,16 @@ def _mode(dataset: _Dataset) -> _Mode | None:
         start, number, eigenvalue = 13, dataset.fields(9, 6)[5], dataset.fields(12, 1)
     rows = dataset.rows(start, 1 + int(count) * (2 if data_type in _COMPLEX else 1))
     values = rows[:, 1::2] + 1j * rows[:, 2::2] if data_type in _COMPLEX else rows[:, 1:]
-    is_conjugate = analysis in _COMPLEX_MODES and len(eigenvalue) > 1 and eigenvalue[1] < 0
-    return _Mode(dataset.line, int(min(abs(number), 1e6)), rows[:, 0], values, is_conjugate)
+    omega = eigenvalue[1] if analysis in _COMPLEX_MODES and len(eigenvalue) > 1 else 0
+    return _Mode(dataset.line, int(min(abs(number), 1e6)), rows[:, 0], values, omega)
 
 
 def _modes_table(path: Path, modes: list[_Mode]) -> Table:
     notes = []
-    is_paired = 2 * sum(mode.is_conjugate for mode in modes) == len(modes)
+    omegas = np.sort([mode.omega for mode in modes])
+    is_paired = omegas.all() and np.allclose(omegas, -omegas[::-1], rtol=1e-4, atol=0)
     if is_paired:
-        modes = [mode for mode in modes if not mode.is_conjugate]
+        modes = [mode for mode in modes if mode.omega > 0]
         notes.append(f"{path}: of each complex conjugate pair, one mode is read")
     numbers = [mode.number for mode in modes]
     if is_paired or 0 in numbers or len(set(numbers)) < len(numbers):

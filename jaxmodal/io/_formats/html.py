@@ -9,8 +9,8 @@ import jinja2
 
 import jaxmodal
 from jaxmodal._result import Expansion
-from jaxmodal.io._csv import columns_of
-from jaxmodal.io._record import Output
+from jaxmodal.io._formats.csv import columns_of
+from jaxmodal.io._formats.record import Output
 
 HOLDS_BATCHES = False
 

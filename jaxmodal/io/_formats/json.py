@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxmodal.io._arrays import Variables
 from jaxmodal.io._encoding import read_text
-from jaxmodal.io._library import reading
-from jaxmodal.io._record import Output, to_record
+from jaxmodal.io._formats.library import reading
+from jaxmodal.io._formats.record import Output, to_record
 
 HOLDS_BATCHES = True
 

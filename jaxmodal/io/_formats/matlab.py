@@ -10,14 +10,14 @@ import scipy.io
 import scipy.sparse
 
 from jaxmodal._errors import InputError
-from jaxmodal.io import _text
 from jaxmodal.io._arrays import Variables
 from jaxmodal.io._encoding import check_size, read_bytes
+from jaxmodal.io._formats import text
+from jaxmodal.io._formats.json import as_json
+from jaxmodal.io._formats.library import checked_sparse, import_extra, reading
+from jaxmodal.io._formats.matlab_check import HEADER_BYTES, numeric_variables
+from jaxmodal.io._formats.record import Output, to_record
 from jaxmodal.io._grid import Grid
-from jaxmodal.io._json import as_json
-from jaxmodal.io._library import checked_sparse, import_extra, reading
-from jaxmodal.io._matlab_check import HEADER_BYTES, numeric_variables
-from jaxmodal.io._record import Output, to_record
 
 HOLDS_BATCHES = True
 
@@ -44,7 +44,7 @@ def read(path: Path) -> Variables | list[Grid]:
     if data.startswith(b"# Created by Octave"):
         raise InputError(f"{path} is in Octave's text format; save it with: save -v7 case.mat")
     if data and b"\0" not in data[:HEADER_BYTES] and not data.startswith(b"MATLAB"):
-        return _text.read(path)  # as `save -ascii` writes
+        return text.read(path)  # as `save -ascii` writes
     is_hdf5 = _HDF5 in (data[:4], data[512:516])
     with reading(path, "a MATLAB file"):
         return Variables(str(path), dict((_hdf5_arrays if is_hdf5 else _arrays)(path, data)))

@@ -1,0 +1,119 @@
+"""The heights of named storeys, joints and sensors, looked up in another table."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmodal.io._headers import Role
+from jaxmodal.io._loaded import Directory
+from jaxmodal.io._numbers import is_number
+from jaxmodal.io._places import NAMING_ROLES, Heights, Places, is_base, key, stated_places
+from jaxmodal.io._table import Column, Table, listed
+
+
+class _Match(NamedTuple):
+    """A column of names as one directory places it. The lowest rank is the most believable."""
+
+    rank: tuple[bool, ...]
+    column: Column
+    directory: Directory
+    heights: Heights
+    missing: list[str]
+
+
+def directories_of(table: Table, places: Places) -> list[Directory]:
+    """A directory for each column whose names each stand for one height."""
+    found = []
+    for column in naming_columns(table):
+        heights: dict[str, float] = {}
+        for label, height in zip(column.labels, places.heights, strict=True):
+            if label and heights.setdefault(key(label), height) != height:
+                break
+        else:
+            role = column.meaning.role
+            found.append(Directory(table.source, key(column.name), role, heights, places.unit))
+    return found
+
+
+def directories_in(tables: Iterable[Table], axis: str | None) -> list[Directory]:
+    """The directories of those tables that list nodes or storeys with their heights."""
+    return [
+        directory
+        for table in tables
+        if naming_columns(table) and (places := stated_places(table, axis))
+        for directory in directories_of(table, places)
+    ]
+
+
+def naming_columns(table: Table) -> list[Column]:
+    """The columns of names, which include any column of words that we do not know."""
+    unknown = [c for c in table.having(Role.UNKNOWN) if not any(map(is_number, c.cells))]
+    return [c for c in (*table.having(*NAMING_ROLES), *unknown) if any(c.labels)]
+
+
+def look_up(
+    table: Table, directories: Sequence[Directory], *, supplied: bool, partly: bool = False
+) -> Places | None:
+    """The heights of a table's names, or None if no directory is about them.
+
+    Args:
+        supplied: The user gave the directories for this purpose, so that numbers match even
+            if one column calls them nodes and the other sensors.
+        partly: A directory of only some of the rows chooses those.
+    """
+    matches = [
+        match
+        for column in naming_columns(table)
+        for directory in directories
+        if (match := _match(column, directory, supplied))
+    ]
+    if not matches:
+        return None
+    best = min(matches, key=lambda match: match.rank)
+    column, directory, missing = best.column, best.directory, best.missing
+    if missing and not supplied and all(map(is_number, missing)):
+        return None  # they may be heights
+    if missing and not (partly and set(directory.heights) <= set(map(key, column.labels))):
+        raise table.error(
+            f"{column.name} {listed(missing)} has no height in {directory.source}",
+            column.labels.index(missing[0]),
+        )
+    for other in matches:
+        if other.rank == best.rank and not np.array_equal(
+            other.heights, best.heights, equal_nan=True
+        ):
+            raise table.error(
+                f"its names match {directory.source} in more than one way; give the columns that "
+                "belong together the same header in both"
+            )
+    if missing:
+        table.note(f"left out {column.name} {listed(missing)}: not in {directory.source}")
+    return Places(best.heights, directory.unit)
+
+
+def _match(column: Column, directory: Directory, supplied: bool) -> _Match | None:
+    keys = {label: key(label) for label in dict.fromkeys(column.labels)}
+    is_alike = directory.role is column.meaning.role
+    if not (supplied or is_alike) and any(map(is_number, keys)):
+        return None
+    known = _with_aliases(directory, column, is_whole=not supplied)
+    if not any(name in known for name in keys.values()):
+        return None
+    base = min(0.0, *known.values())
+    heights = {x: known.get(name, base if is_base(x) else np.nan) for x, name in keys.items()}
+    missing = [label for label, height in heights.items() if np.isnan(height)]
+    rank = bool(missing), directory.column != key(column.name), not is_alike
+    return _Match(rank, column, directory, np.array([heights[x] for x in column.labels]), missing)
+
+
+def _with_aliases(directory: Directory, column: Column, is_whole: bool) -> dict[str, float]:
+    """Among storeys, "Storey 3" is also "3", and the highest of a whole building is its roof."""
+    if not directory.role is column.meaning.role is Role.FLOOR or not directory.heights:
+        return directory.heights
+    aliases = {"roof": max(directory.heights.values())} if is_whole else {}
+    for name, height in directory.heights.items():
+        if found := re.fullmatch(r"(?:storey|floor|level)?(\d+)", name):
+            aliases |= {word + found[1]: height for word in ("", "storey", "floor", "level")}
+    return aliases | directory.heights
