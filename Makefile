@@ -16,6 +16,7 @@ lint: .venv/has-lint .venv/has-test
 
 paper: .venv/has-core
 	for script in experiments/paper_*.py; do $(BIN)/python $$script || exit 1; done
+	$(BIN)/jaxmodal check-gradients --plot results/paper/gradient-check.png
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.peers

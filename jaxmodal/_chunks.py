@@ -23,7 +23,7 @@ def map_chunks(program: Callable[[Any, int], Any], batch: Any, size: int) -> Any
         joined = joined or [np.empty((length, *leaf.shape[1:]), leaf.dtype) for leaf in results]
         for target, leaf in zip(joined, results, strict=True):
             target[first : first + count] = np.asarray(leaf)[:count]
-    return layout.unflatten(joined)
+    return jax.tree.unflatten(layout, joined)
 
 
 def chunk_size(budget: int, cost: int, most: int) -> int:

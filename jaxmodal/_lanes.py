@@ -8,14 +8,12 @@ the compiler options below costs speed and nothing else.
 import warnings
 from collections.abc import Callable
 from functools import cache, partial, reduce
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-
-Tree = TypeVar("Tree")
 
 # Not stable API, and honoured by the outermost jit only. A test notices if they stop working.
 CPU_OPTIONS: dict[str, Any] = {
@@ -26,7 +24,7 @@ CPU_OPTIONS: dict[str, Any] = {
 _TERMS_PER_LOOP = 10
 
 
-def keep(values: Tree) -> Tree:
+def keep(values: Any) -> Any:
     """Compute these once. Otherwise fusion repeats the work inside every consumer."""
     return jax.lax.optimization_barrier(values)
 
@@ -60,7 +58,7 @@ _total.defvjp(lambda x, *a: (_total(x, *a), None), lambda a, n, _, x: (spread(x,
 
 def platform() -> str:
     """Where JAX will run: "cpu", "gpu" or "tpu"."""
-    device = jax.config.jax_default_device or jax.default_backend()
+    device = jax.config.values["jax_default_device"] or jax.default_backend()
     return getattr(device, "platform", str(device))
 
 

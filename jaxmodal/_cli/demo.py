@@ -42,6 +42,8 @@ def demo(
         covered = jm.coverage(result.mean, result.std, truth).mean()
         scores = "".join(f"{score:8.3f}" for score in (*macs, macs.mean()))
         print(f"{method:<18}{scores}{covered:13.0%}", flush=True)
+        for text in result.warnings:
+            print(f"  warning: {text}", file=sys.stderr)
         jm.io.write_result(result, out / f"{method}.csv")
         labels = [f"Mode {n}, MAC {score:.3f}" for n, score in enumerate(macs, start=1)]
         result.plot(truth=truth, axes=panels, labels=labels, height_label=f"{name}: floor")

@@ -41,8 +41,8 @@ class KernelTable:
         amplitude = jnp.ones_like(gamma)
         if self.is_built_in:
             amplitude, gamma = gamma**2, amplitude
-        over_lanes = jax.vmap(self.kernel, (None, None, 0, 0))
-        return amplitude, jax.vmap(over_lanes, (0, 0, None, None))(*self.pairs, gamma, beta)
+        over_pairs = jax.vmap(jax.vmap(self.kernel, (None, None, 0, 0)), (0, 0, None, None))
+        return amplitude, over_pairs(self.pairs[0], self.pairs[1], gamma, beta)
 
 
 def look_up(table: Table, pairs: Int[Array, "*n"]) -> Float[Array, "*n lanes"]:
@@ -61,8 +61,8 @@ def tabulate(problem: Problem, *, with_stations: bool = True) -> KernelTable:
         size = len(stations) if with_stations else len(points) * (len(points) - 1) // 2 + 1
         if len(distances) <= size:
             pairs, index = np.stack([np.resize(distances, size), np.zeros(size)]), shared_index
-    columns = np.split(index.astype(np.int32).reshape(len(points), -1), [len(points)], axis=1)
-    return KernelTable(*jax.device_put((pairs, *columns)), problem.kernel)
+    among, across = np.split(index.astype(np.int32).reshape(len(points), -1), [len(points)], axis=1)
+    return KernelTable(jnp.asarray(pairs), jnp.asarray(among), jnp.asarray(across), problem.kernel)
 
 
 def _distinct(values: Float[np.ndarray, "n"]) -> tuple[np.ndarray, Int[np.ndarray, "n"]]:

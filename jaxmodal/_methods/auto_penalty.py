@@ -38,7 +38,7 @@ def balance_penalty(
         if round_number == 0:
             best = jax.tree.map(np.array, found)
         better = np.abs(excess) < best_imbalance[rows]
-        kept = (best_penalty, best_imbalance, *best)
+        kept: tuple[np.ndarray, ...] = (best_penalty, best_imbalance, *best)
         for field, values in zip(kept, (tried, np.abs(excess), *found), strict=True):
             field[rows[better]] = values[better]
 

@@ -87,7 +87,7 @@ def expand_checked(
     if options.model_shapes is not None and method != "serep":
         raise InputError(f"model shapes are for method 'serep', not {method!r}")
     empty = data.empty_modes
-    unusable = empty.any(axis=1)
+    unusable = empty.sum(axis=1) > 0
     with jax.enable_x64(True):
         fit: Fit = import_module(METHODS[method]).fit(structure, _filled(data, empty), options)
 

@@ -97,16 +97,15 @@ class GPBatch:
 
     def conclude(self, found: Solution) -> tuple[Fit, Float[np.ndarray, "realizations"]]:
         """The fit at a solution, and its sum of Eq. 10."""
-        log_theta = np.asarray(found.x)
-        mean, std, nlml = self.predict(log_theta)
-        theta = np.clip(np.exp(log_theta), self.lower, self.upper)
+        mean, std, nlml = self.predict(found.x)
+        theta = np.clip(np.exp(found.x), self.lower, self.upper)
         fit = Fit(
             mean=mean,
             std=std,
-            status=np.asarray(found.status),
+            status=found.status,
             hyperparameters=theta,
-            objective=np.asarray(found.value),
-            evaluations=np.asarray(found.evaluations),
+            objective=found.value,
+            evaluations=found.evaluations,
             settings=self.settings,
             warnings=self._collapses(theta[:, :, 1]),
         )

@@ -72,7 +72,7 @@ def minimize(
             np.tile(np.clip(first, lower, upper).ravel(), (length, 1)),
             batch,
         )
-    x, value, status, evaluations = map(np.asarray, found)
+    x, value, status, evaluations = found
     return Minimum(x.reshape(length, *first.shape), value, as_statuses(status), evaluations)
 
 

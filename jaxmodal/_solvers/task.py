@@ -44,12 +44,12 @@ class Limits(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Where each item's search ended."""
+    """Where each item's search ended: JAX arrays inside a solver, NumPy arrays after it."""
 
-    x: Float[Array, "items n"]
-    value: Float[Array, "items"]
-    status: Int[Array, "items"]
-    evaluations: Int[Array, "items"]
+    x: Float[Any, "items n"]
+    value: Float[Any, "items"]
+    status: Int[Any, "items"]
+    evaluations: Int[Any, "items"]
 
 
 def slope(

@@ -45,9 +45,9 @@ def check_equations(
         checks = []
         for case, modes in zip(drawn, solved, strict=True):
             with jax.enable_x64(True):
-                found = jax.device_get(program(case, Symbols(*(x[0] for x in modes))))
+                claimed, found, x = jax.device_get(program(case, Symbols(*(x[0] for x in modes))))
             condition = np.linalg.cond(modes.a)[equation.modes_solved].max(initial=1)
-            checks.append(compare(*found, condition=condition))
+            checks.append(compare(claimed, found, x, condition))
         yield equation, checks
 
 

@@ -17,7 +17,7 @@ _PANELS = {
 }
 _AXES = {"mode": "Mode", "noise": "Noise", "penalty": "Penalty λ"}
 _LABELS = {"method": "{}", "noise": "noise {}", "penalty": "λ {}", "sensors": "sensors {}"}
-_STYLES = ("o-", "s--", "^:", "d-.")
+_STYLES = [marker + line for marker in "os^dv" for line in ("-", "--", ":", "-.")]
 
 
 def save_figures(rows: list[dict[str, Any]], folder: Path) -> None:
@@ -32,20 +32,24 @@ def _plot(rows: list[dict[str, Any]], across: str) -> Figure:
     """A line per combination of the other settings. Values are evenly spaced, as listed."""
     places = list(dict.fromkeys(row[across] for row in rows))
     varied = [k for k in _LABELS if k != across and len({row[k] for row in rows} - {None}) > 1]
-    lines: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    lines: dict[tuple[str, ...], list[dict[str, Any]]] = defaultdict(list)
     for row in rows:
-        keys = [key for key in varied or ["method"] if row[key] is not None]
-        lines[", ".join(_LABELS[key].format(_text(row[key])) for key in keys)].append(row)
+        keys = [key for key in varied if row[key] is not None] or ["method"]
+        lines[tuple(_LABELS[key].format(_text(row[key])) for key in keys)].append(row)
+    # The first setting picks the colour, and the others the style.
+    hues = list(dict.fromkeys(name[0] for name in lines))
+    styles = list(dict.fromkeys(name[1:] for name in lines))
 
-    columns = max(1, min(4, 110 // max(map(len, lines))))
+    columns = max(1, min(4, 110 // max(len(", ".join(name)) for name in lines)))
     figure = new_figure(10, 3.4 + 0.22 * -(-len(lines) // columns))
     panels = figure.subplots(1, len(_PANELS))
     for panel, (column, title) in zip(panels, _PANELS.items(), strict=True):
-        for index, (label, line) in enumerate(lines.items()):
+        for name, line in lines.items():
             values = [[row[column] for row in line if row[across] == place] for place in places]
             means = np.array(values, dtype=float).mean(axis=1)
-            lap, color = divmod(index, len(COLORS))
-            panel.plot(means, _STYLES[lap % len(_STYLES)], color=COLORS[color], ms=4, label=label)
+            style = _STYLES[styles.index(name[1:]) % len(_STYLES)]
+            color = COLORS[hues.index(name[0]) % len(COLORS)]
+            panel.plot(means, style, color=color, markersize=4, label=", ".join(name))
         panel.set_xticks(range(len(places)), map(_text, places))
         panel.set(xlabel=_AXES[across], ylabel=title + ("" if across == "mode" else ", all modes"))
         tidy(panel)

@@ -1,6 +1,7 @@
 """What a study computes: its true structure, and every combination of the swept settings."""
 
 import hashlib
+import warnings
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmodal._errors import InputError, check_count
+from jaxmodal._errors import InputError, ModalWarning, check_count
 from jaxmodal._measurements import checked_sensors
 from jaxmodal._shear_building import shear_building
 from jaxmodal._structure import Structure
@@ -107,7 +108,10 @@ def _read(settings: Settings, folder: Path) -> tuple[Structure, Shapes, Int[np.n
     assert given.truth is not None
     if given.damage:
         raise InputError("structure.damage goes with 'floors', not with 'truth'")
-    structure = read_structure(folder / given.mass, given.supports) if given.mass else None
+    structure: Structure | None = None
+    if given.mass:
+        structure = loaded = read_structure(folder / given.mass, given.supports)
+        _pass_on(loaded.notes)
     modes = read_modes(folder / given.truth, structure=structure)
     if structure is None:
         heights = np.unique(modes.heights)
@@ -126,6 +130,7 @@ def _read(settings: Settings, folder: Path) -> tuple[Structure, Shapes, Int[np.n
 def _at_stations(key: str, modes: Modes, structure: Structure) -> Shapes:
     """A file's shapes in the order of the stations, each of unit norm."""
     heights, fixed = structure.heights, structure.fixed
+    _pass_on(modes.notes)
     if np.iscomplexobj(modes.shapes):
         raise InputError(f"structure.{key}: the shapes must be real")
     nearest = np.rint(np.interp(modes.heights, heights, np.arange(len(heights)))).astype(int)
@@ -143,6 +148,11 @@ def _at_stations(key: str, modes: Modes, structure: Structure) -> Shapes:
     if not shapes.any(axis=0).all():
         raise InputError(f"structure.{key} has a mode that is zero everywhere")
     return shapes / np.linalg.norm(shapes, axis=0)
+
+
+def _pass_on(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        warnings.warn(note, ModalWarning, stacklevel=2)
 
 
 def _check_layout(structure: Structure, layout: list[float]) -> None:

@@ -82,7 +82,7 @@ def standard_noise(
 
     Stored studies are resumed and replayed from this, so it must never change.
     """
-    places = np.float32(sensors).view(np.uint32).tolist()
+    places = np.array(sensors, dtype=np.float32).view(np.uint32).tolist()
     names = np.array([(x, places[:i].count(x)) for i, x in enumerate(places)], dtype=np.uint32)
     with jax.enable_x64(True), jax.threefry_partitionable(True):
         key = jax.random.key(seed, impl="threefry2x32")

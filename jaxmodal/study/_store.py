@@ -103,8 +103,8 @@ def _reconciled(folder: Path, plan: Plan) -> tuple[Plan, dict[str, Any]]:
             raise InputError(f"{folder} holds results but no manifest.json; choose another folder")
         digest = plan.inputs.digest()
         name = hashlib.sha256(json.dumps([_essentials(plan.settings), digest]).encode()).hexdigest()
-        manifest = {"format": FORMAT, "id": name[:16], "study": study, "input_sha256": digest}
-        return plan, manifest | {"versions": [versions]}
+        first = {"format": FORMAT, "id": name[:16], "study": study, "input_sha256": digest}
+        return plan, first | {"versions": [versions]}
 
     manifest = _read_manifest(folder)
     stored, wanted = _essentials(parse_settings(manifest["study"])), _essentials(plan.settings)
