@@ -3,7 +3,7 @@
 The prior differences displacements on a grid. Here members are cubic Timoshenko beam elements
 with rotations and consistent mass, frames have real columns and girders, and stays are bars.
 
-    python experiments/structure_generator.py     # lists one structure of each kind
+    python -m experiments.structure_generator   # lists one structure of each kind
 """
 
 from collections.abc import Callable
@@ -19,11 +19,15 @@ MODES = 8
 
 @dataclass(frozen=True)
 class Truth:
-    """A structure as a user would describe it, and its true modes, of unit norm."""
+    """A structure as a user would describe it, its true modes, and those of a design model.
 
-    kind: str
+    The design model has the right members, damage included, but the wrong stiffness: see
+    `Model.shapes`. Modes have unit norm.
+    """
+
     structure: jm.Structure
     shapes: np.ndarray
+    design_shapes: np.ndarray
 
 
 class Model:
@@ -33,6 +37,7 @@ class Model:
         self.heights = heights
         self.size = len(heights)
         self.sway = np.arange(self.size)
+        self.rigid_modes = 0
         self._springs: list[tuple[np.ndarray, np.ndarray]] = []
         self._masses: list[tuple[np.ndarray, np.ndarray]] = []
         self.held: list[int] = []
@@ -74,18 +79,30 @@ class Model:
             self._masses.append((np.array(ends), rho * h / 2 * (motion * weights) @ motion.T))
         return turns
 
-    def shapes(self, rigid: int = 0) -> np.ndarray:
-        """The lowest elastic modes at the stations."""
+    def shapes(self, errors: np.random.Generator | None = None) -> np.ndarray:
+        """The lowest elastic modes at the stations.
+
+        With `errors`, the stiffness of each fifth of the length is off by about 20%, and that of
+        each spring by a further 10%.
+        """
+        springs, rigid = self._springs, self.rigid_modes
+        if errors is not None:
+            zones = errors.lognormal(0, 0.2, 5)[5 * self.sway // len(self.sway)]
+            springs = [
+                (freedoms, block * zones[freedoms[0] % len(zones)] * errors.lognormal(0, 0.1))
+                for freedoms, block in springs
+            ]
         stiffness, mass = np.zeros((2, self.size, self.size))
-        for matrix, parts in ((stiffness, self._springs), (mass, self._masses)):
+        for matrix, parts in ((stiffness, springs), (mass, self._masses)):
             for freedoms, block in parts:
                 np.add.at(matrix, np.ix_(freedoms, freedoms), block)
         free = np.setdiff1d(np.arange(self.size), self.held)
         stiffness, mass = stiffness[np.ix_(free, free)], mass[np.ix_(free, free)]
         if rigid:
             stiffness += 1e-8 * np.trace(stiffness) / np.trace(mass) * mass
-        wanted = [len(free) - MODES - rigid, len(free) - 1 - rigid]
-        vectors = np.zeros((self.size, MODES))
+        count = min(MODES, np.count_nonzero(np.diag(mass)) - rigid)
+        wanted = [len(free) - count - rigid, len(free) - 1 - rigid]
+        vectors = np.zeros((self.size, count))
         vectors[free] = eigh(mass, stiffness, subset_by_index=wanted)[1][:, ::-1]
         return vectors[self.sway] / np.linalg.norm(vectors[self.sway], axis=0)
 
@@ -131,7 +148,7 @@ class Building:
         self.supports, self.base_mass = "flexible-free", self.random.uniform(1, 3)
         self.model.spring(stiffness, [0])
 
-    def finish(self) -> tuple[jm.Structure, np.ndarray]:
+    def finish(self) -> tuple[jm.Structure, Model]:
         mass = np.append(self.base_mass, self.mass)
         for station, value in enumerate(mass):
             self.model.body(value, [station])
@@ -139,13 +156,13 @@ class Building:
             self.model.held.append(0)
         # Nobody knows a floor's mass exactly.
         stated = mass * self._scattered(0.02, len(mass))
-        return jm.Structure(self.heights, stated, self.supports), self.model.shapes()
+        return jm.Structure(self.heights, stated, self.supports), self.model
 
     def _scattered(self, size: float, count: int) -> np.ndarray:
         return self.random.lognormal(0, size * self.scatter, count)
 
 
-Generated = tuple[jm.Structure, np.ndarray]
+Generated = tuple[jm.Structure, Model]
 
 
 def shear_frame(random: np.random.Generator) -> Generated:
@@ -260,7 +277,7 @@ def _tube(random: np.random.Generator, head: float) -> Generated:
     model.body(head, [top, turns[-1]], [1, random.uniform(0, 4)])
     model.body(head * random.uniform(2, 20) ** 2, [turns[-1]])
     mass[-1] += head
-    return jm.Structure(heights, mass), model.shapes()
+    return jm.Structure(heights, mass), model
 
 
 def girder(random: np.random.Generator) -> Generated:
@@ -271,7 +288,7 @@ def girder(random: np.random.Generator) -> Generated:
             model.spring(_log_uniform(random, 20, 1e4), [end])
         elif random.random() < 0.4:
             model.spring(_log_uniform(random, 0.2, 5), [end])
-    return jm.Structure(model.heights, mass, supports), model.shapes()
+    return jm.Structure(model.heights, mass, supports), model
 
 
 def continuous_girder(random: np.random.Generator) -> Generated:
@@ -279,7 +296,7 @@ def continuous_girder(random: np.random.Generator) -> Generated:
     spans = random.uniform(0.7, 1.3, random.integers(2, 4))
     for pier in np.cumsum(spans)[:-1] / spans.sum():
         model.spring(_log_uniform(random, 3e3, 1e6), [np.abs(model.heights - pier).argmin()])
-    return jm.Structure(model.heights, mass, "pinned-pinned"), model.shapes()
+    return jm.Structure(model.heights, mass, "pinned-pinned"), model
 
 
 def suspension_bridge(random: np.random.Generator) -> Generated:
@@ -289,7 +306,7 @@ def suspension_bridge(random: np.random.Generator) -> Generated:
     for i, h in enumerate(spans):
         model.spring(tension / h, [i, i + 1], [1, -1])
     model.spring(tension * _log_uniform(random, 40, 400), model.sway, _lumped(model.heights, 1))
-    return jm.Structure(model.heights, mass, "pinned-pinned"), model.shapes()
+    return jm.Structure(model.heights, mass, "pinned-pinned"), model
 
 
 def stayed_bridge(random: np.random.Generator) -> Generated:
@@ -304,14 +321,14 @@ def stayed_bridge(random: np.random.Generator) -> Generated:
         model.spring(stay / length, ends, [rise / length, reach / length])
     for pylon in pylons:
         model.spring(stay * random.uniform(10, 40), [pylon])
-    return jm.Structure(model.heights, mass, "pinned-pinned"), model.shapes()
+    return jm.Structure(model.heights, mass, "pinned-pinned"), model
 
 
 def free_beam(random: np.random.Generator) -> Generated:
     model, _, mass = _deck(random)
-    model.held.clear()
+    model.held, model.rigid_modes = [], 2
     model.body(random.uniform(0, 0.05), [random.integers(len(mass))])  # an unlisted accelerometer
-    return jm.Structure(model.heights, mass, "free-free"), model.shapes(rigid=2)
+    return jm.Structure(model.heights, mass, "free-free"), model
 
 
 def _deck(random: np.random.Generator) -> tuple[Model, np.ndarray, np.ndarray]:
@@ -350,7 +367,28 @@ KINDS: dict[str, Callable[[np.random.Generator], Generated]] = {
 
 def generate(kind: str, seed: int) -> Truth:
     """One structure. The prior was tuned on seeds below 100; report on the others."""
-    return Truth(kind, *KINDS[kind](np.random.default_rng([seed, list(KINDS).index(kind)])))
+    random = np.random.default_rng([seed, list(KINDS).index(kind)])
+    structure, model = KINDS[kind](random)
+    return Truth(structure, model.shapes(), model.shapes(errors=random))
+
+
+def uniform_shapes(structure: jm.Structure, count: int) -> list[np.ndarray]:
+    """The textbook models of a structure: its masses on a uniform beam that bends, or shears."""
+    ends = np.flatnonzero(structure.fixed)
+    models = []
+    for shear in (np.inf, 1e-3):
+        model = Model(structure.normalize(structure.heights))
+        turns = model.beam(np.ones(len(structure.heights) - 1), shear)
+        for station, mass in enumerate(structure.mass / structure.mass.sum()):
+            model.body(mass, [station])
+        if structure.supports == "free-free":
+            model.rigid_modes = 2
+        elif structure.supports == "pinned-pinned":
+            model.held += list(ends)
+        else:
+            model.held += [0, turns[0], *ends, *turns[ends]]
+        models.append(model.shapes()[:, :count])
+    return models
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from jaxmodal._limits import MAX_SENSORS
 from jaxmodal._measurements import DEFAULT_NOISE, checked_sensors
 from jaxmodal._methods.beam.grid import tributary_edges
 from jaxmodal._methods.beam.hypotheses import REGIMES
-from jaxmodal._methods.beam.mechanics import pattern_std
 from jaxmodal._methods.beam.prior import HIGHEST_MODE, Bank, beam_prior
 from jaxmodal._structure import Structure
 
@@ -121,8 +120,8 @@ def _prior_moments(
 ) -> tuple[Float[np.ndarray, "modes nodes nodes"], Float[np.ndarray, "modes"]]:
     """Each mode's covariance over the whole bank, its sign unknown, and its typical peak."""
     shapes, derivatives, candidates, roots = map(np.asarray, bank)
-    patterns = (
-        sum(x.probability * pattern_std(x.smooth, x.local, x.features) ** 2 for x in REGIMES) ** 0.5
+    patterns = np.sqrt(
+        sum(x.probability * x.stiffness(derivatives.shape[-1]) ** 2 for x in REGIMES)
     )
     covariance = sum(x.probability * x.discrepancy**2 for x in REGIMES) * roots @ roots.mT
     for mode, index in enumerate(candidates[:, 0]):

@@ -41,11 +41,15 @@ class Regime(NamedTuple):
     reordered: float
     model_free: float
 
+    def stiffness(self, rank: int) -> Float[np.ndarray, "rank"]:
+        """The standard deviation of each pattern of log stiffness."""
+        return pattern_std(rank, self.smooth, self.local, self.features)
+
 
 REGIMES = (
-    Regime(0.35, 0.15, 0.00, 0.2, 0.01, 0.07, 0.002, 0.002),
-    Regime(0.30, 0.40, 0.02, 0.4, 0.03, 0.2, 0.002, 0.002),
-    Regime(0.20, 0.20, 0.08, 0.4, 0.04, 0.2, 0.002, 0.002),
+    Regime(0.35, 0.15, 0.00, 0.3, 0.015, 0.07, 0.002, 0.002),
+    Regime(0.30, 0.40, 0.02, 0.5, 0.035, 0.2, 0.002, 0.002),
+    Regime(0.20, 0.20, 0.08, 0.5, 0.06, 0.2, 0.002, 0.002),
     Regime(0.08, 0.50, 0.08, 0.5, 0.15, 0.2, 0.01, 0.05),
     Regime(0.03, 0.30, 0.03, 0.4, 0.03, 0.2, 0.5, 0.05),
     Regime(0.04, 0.50, 0.08, 0.5, 0.30, 0.2, 0.05, 0.7),
@@ -112,7 +116,7 @@ def shortlist(layout: Layout, seen: Observation) -> Hypotheses:
     return Hypotheses(
         log_weight=log_weight - jnp.log(screened).sum(axis=1),
         member=member,
-        stiffness=jnp.array([pattern_std(x.smooth, x.local, x.features) for x in REGIMES])[regime],
+        stiffness=jnp.array([x.stiffness(layout.derivatives.shape[-1]) for x in REGIMES])[regime],
         offset=reading % len(OFFSETS),
         is_beam=is_beam,
         amplitude=is_beam * screen.amplitude[jnp.arange(modes), reading * is_beam, member[:, None]],

@@ -15,12 +15,11 @@ from jaxmodal._methods.beam.grid import Grid, tributary_edges
 _SHIFT = 1.0  # K + M can be factored even where the beam floats
 _SMALLEST_GAP = 0.05  # first-order theory fails between modes whose eigenvalues are closer
 
-# Cosines along the length: of all the stiffness, and of the bending stiffness alone.
-_COMMON_WAVES, _BENDING_WAVES = 13, 3
+# The uncertain patterns of log stiffness: cosines of all of it, cosines of the bending stiffness
+# alone, and single features.
+_BENDING_WAVES, _FEATURES = 3, 8
 _CORRELATION_LENGTH = 0.25
-_FEATURES = 8
-_PIER_TRAVEL = 0.03  # of the length, per unit of its feature
-RANK = _COMMON_WAVES + _BENDING_WAVES + _FEATURES
+_TRAVEL = 0.04  # of a pier or an outrigger along the length, per unit of its feature
 
 
 @dataclass
@@ -34,7 +33,7 @@ class Beam:
         outrigger: Against an element's rotation.
         ground: Against a node's translation.
         cable: Against the mean translation, which stretches a sagging cable or an arch.
-        weak: Marks the elements of a soft storey, whose stiffness is especially uncertain.
+        weak: Patterns of log `shear` that stiffen a soft storey, move it up and move it down.
         extra_mass: What the beam carries beyond the user's mass.
         rigid_modes: How many of the lowest modes have no strain, and so no number.
     """
@@ -45,7 +44,7 @@ class Beam:
     outrigger: Float[np.ndarray, "elements"]
     ground: Float[np.ndarray, "nodes"]
     cable: float
-    weak: Float[np.ndarray, "elements"]
+    weak: Float[np.ndarray, "elements 3"]
     mass: Float[np.ndarray, "nodes nodes"]
     extra_mass: Float[np.ndarray, "nodes nodes"]
     rigid_modes: int = 0
@@ -54,13 +53,16 @@ class Beam:
 class Mechanics:
     """What all the beams on one grid share."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, highest_mode: int) -> None:
+        # Mode j feels the stiffness most at wave number 2j.
+        waves = int(np.clip(2 * highest_mode + 3, 13, 27))
+        self.rank = waves + _BENDING_WAVES + _FEATURES
         nodes = grid.nodes
         self._free = np.flatnonzero(grid.free)
         self._lengths = np.diff(tributary_edges(nodes))
         self._slope = np.diff(np.eye(len(nodes)), axis=0) / np.diff(nodes)[:, None]
-        self._node_waves = _waves(nodes)
-        self._element_waves = _waves((nodes[1:] + nodes[:-1]) / 2)
+        self._node_waves = _cosines(nodes, waves)
+        self._element_waves = _cosines((nodes[1:] + nodes[:-1]) / 2, waves)
 
     def modes(
         self, beam: Beam, numbers: np.ndarray
@@ -116,23 +118,29 @@ class Mechanics:
             return (springs * strains[:, wanted].T)[:, None] * strains.T
 
         bending = work(beam.bending, curvatures)
-        shear = work(beam.shear, slopes - rotations) + work(beam.frame, slopes)
+        shear = work(beam.shear, slopes - rotations)
         of_bending = bending @ self._node_waves
-        reactions = beam.ground[1:-1, None] * shapes[1:-1]
-        moved = _PIER_TRAVEL * reactions.T @ (slopes[1:] + slopes[:-1]) / 2
+        of_weak = shear @ beam.weak
+        of_shear = (shear + work(beam.frame, slopes)) @ self._element_waves
+
+        def travel(forces: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+            moved = _TRAVEL * forces.T @ (gradients[1:] + gradients[:-1]) / 2
+            return moved[wanted] + moved.T[wanted]
+
+        # A bridge's features and a building's never meet, so they can share a pattern.
         features = [
             bending[..., 0],
-            bending[..., -1],
-            shear @ beam.weak,
+            of_weak[..., 0] + bending[..., -1],
+            of_weak[..., 1] + work(np.array([beam.cable]), self._lengths[None] @ shapes)[..., 0],
+            of_weak[..., 2] + travel(beam.ground[1:-1, None] * shapes[1:-1], slopes),
             (beam.outrigger * rotations[:, wanted].T) @ rotations,
+            travel(beam.outrigger[:, None] * rotations, curvatures / self._lengths[:, None]),
             (beam.ground * shapes[:, wanted].T) @ shapes,
-            moved[wanted] + moved.T[wanted],
-            work(np.array([beam.cable]), self._lengths[None] @ shapes)[..., 0],
             np.zeros(bending.shape[:2]),  # left for the extra mass
         ]
         return np.concatenate(
             [
-                (of_bending + shear @ self._element_waves)[..., 1:],
+                (of_bending + of_shear)[..., 1:],
                 of_bending[..., :_BENDING_WAVES],
                 np.stack(features, axis=-1),
             ],
@@ -140,7 +148,9 @@ class Mechanics:
         )
 
 
-def pattern_std(smooth: float, local: float, features: float) -> Float[np.ndarray, "rank"]:
+def pattern_std(
+    rank: int, smooth: float, local: float, features: float
+) -> Float[np.ndarray, "rank"]:
     """The standard deviation of each pattern of log stiffness.
 
     Args:
@@ -148,10 +158,12 @@ def pattern_std(smooth: float, local: float, features: float) -> Float[np.ndarra
         local: That of every cosine, from storeys that differ independently.
         features: That of each end spring, soft storey, outrigger, cable, pier and extra mass.
     """
-    wavenumbers = np.pi * np.arange(_COMMON_WAVES + 1)
+    wavenumbers = np.pi * np.arange(rank - _BENDING_WAVES - _FEATURES + 1)
     field = 4 * smooth**2 * _CORRELATION_LENGTH / (1 + (wavenumbers * _CORRELATION_LENGTH) ** 2)
     return np.sqrt(np.r_[field[1:] + local**2, field[:_BENDING_WAVES], [features**2] * _FEATURES])
 
 
-def _waves(points: Float[np.ndarray, "points"]) -> Float[np.ndarray, "points waves"]:
-    return np.cos(np.outer(points, np.pi * np.arange(_COMMON_WAVES + 1)))
+def _cosines(
+    points: Float[np.ndarray, "points"], waves: int
+) -> Float[np.ndarray, "points waves+1"]:
+    return np.cos(np.outer(points, np.pi * np.arange(waves + 1)))

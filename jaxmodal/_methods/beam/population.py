@@ -19,6 +19,14 @@ _PLASTIC_STEPS = 1.324717957244746 ** -np.array([1, 2])
 
 # A frame only shears, a tube's columns also stretch, and a core bends beside a frame.
 _SYSTEMS = {"frame": 0.17, "damaged frame": 0.28, "tube": 0.14, "core": 0.28, "outrigger": 0.13}
+_BRIDGES = {
+    "girder": 0.27,
+    "continuous": 0.38,
+    "suspended": 0.2,
+    "stayed": 0.08,
+    "arch": 0.04,
+    "chain": 0.03,
+}
 _HOW_IRREGULAR = {0: 0.35, 1: 0.4, 2: 0.18, 3: 0.07}
 _IRREGULARITIES = {
     "soft first storey": 0.25,
@@ -37,8 +45,8 @@ class Population:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._random = np.random.default_rng(0)
-        # Chance would leave storeys that no member damages. This sequence fills a square evenly.
-        self._damage = (step * _PLASTIC_STEPS % 1 for step in itertools.count(1))
+        # Chance would leave places that no damage or pier reaches. This sequence fills a square evenly.
+        self._square = (step * _PLASTIC_STEPS % 1 for step in itertools.count(1))
         self._nodes = grid.nodes
         self._middles = (grid.nodes[1:] + grid.nodes[:-1]) / 2
         self._spans = np.diff(grid.nodes)
@@ -82,7 +90,7 @@ class Population:
         if "soft first storey" in irregular:
             self._soften(beam, storey=0, factor=self._log_between(0.01, 0.7))
         if "damaged storey" in irregular or system == "damaged frame":
-            place, severity = next(self._damage)
+            place, severity = next(self._square)
             storey = self._storey[int(place * len(self._storey))]
             self._soften(beam, storey, factor=0.5 * 0.2**severity)
         if "roof load" in irregular:
@@ -122,22 +130,24 @@ class Population:
         return self._founded(beam, rocks=self._chance(0.2))
 
     def _bridge(self) -> Beam:
-        profile = self._girder()
+        system = self._pick(_BRIDGES)
+        profile = self._girder(is_plain=system != "girder")
         shear = self._log_between(10, 1e3) if self._chance(0.25) else _RIGID
         beam = self._beam(profile, shear * profile)
-        kind = self._random.random()
-        if kind < 0.25:  # a suspension bridge or a cable; past 4π², antisymmetry comes first
+        if system == "suspended":  # past 4π² times the tension, antisymmetry comes first
             tension = self._log_between(10, 5e3)
             beam.frame += tension * self._spans
             beam.cable = (tension + 40) * self._log_between(5, 1e3) * self._chance(0.85)
-        elif kind < 0.32:  # an arch
+        elif system == "arch":
             beam.cable = self._log_between(300, 1e5)
-        elif kind < 0.39:  # stays, or a bed of soil
-            bed = self._log_between(100, 1e4) * np.exp(self._between(0, 4) * self._from_middle())
+        elif system == "stayed":
+            bed = self._log_between(100, 1e4) * np.exp(
+                self._between(0, 4) * abs(2 * self._nodes - 1)
+            )
             beam.ground += bed * self._lengths
-        elif kind < 0.62:
+        elif system == "continuous":
             self._add_piers(beam)
-        elif kind < 0.66:  # a chain that only shears
+        elif system == "chain":
             beam = self._beam(1e-5 * profile, _RIGID * profile, profile)
 
         is_pinned = self._grid.supports == "pinned-pinned"
@@ -188,7 +198,7 @@ class Population:
             outrigger=np.zeros_like(self._spans),
             ground=np.zeros_like(self._nodes),
             cable=0.0,
-            weak=np.zeros_like(self._spans),
+            weak=np.zeros((len(self._spans), 3)),
             mass=mass,
             extra_mass=np.zeros_like(mass),
         )
@@ -203,15 +213,16 @@ class Population:
             return 1 - self._between(0, 0.9) * self._middles
         return (self._weight_above + 0.03) ** self._between(0.3, 1)  # sized for its storey shear
 
-    def _girder(self) -> Float[np.ndarray, "elements"]:
-        profile = self._unevenness() if self._chance(0.2) else np.ones_like(self._middles)
-        if self._chance(0.5):
-            profile *= self._density ** self._between(1, 3)
-        if self._chance(0.25):  # haunches, or a belly
-            profile *= np.exp(self._between(-1.5, 2) * self._from_middle()[1:] ** 2)
-        if self._chance(0.15):
+    def _girder(self, is_plain: bool = False) -> Float[np.ndarray, "elements"]:
+        profile = self._density ** (self._between(1, 3.5) * self._chance(0.6))
+        rarity = 0.3 if is_plain else 1
+        if self._chance(0.2 * rarity):
+            profile *= self._unevenness()
+        if self._chance(0.3 * rarity):  # haunches, or a belly
+            profile *= np.exp(self._between(-1.5, 2) * (2 * self._middles - 1) ** 2)
+        if self._chance(0.15 * rarity):
             profile *= np.exp(self._between(-1.5, 1.5) * self._middles)
-        if self._chance(0.2):  # a crack
+        if self._chance(0.25 * rarity):  # a crack
             profile[np.abs(self._middles - self._between(0, 1)) < 0.025] *= self._between(0.15, 0.7)
         return profile
 
@@ -223,10 +234,22 @@ class Population:
     def _soften(self, beam: Beam, storey: int, factor: float) -> None:
         """Let one storey shear, as if it kept only this share of a frame's stiffness."""
         inside = self._storey == storey
-        beam.weak = inside.astype(float)
         beam.frame[inside] *= factor
         typical = self._sway_stiffness(beam) * self._spans[inside]
         beam.shear[inside] = 1 / (1 / beam.shear[inside] + (1 / factor - 1) / typical)
+        beam.weak[:, 0] = inside
+        if storey == 0:
+            return
+        # The bank cannot hold every storey, so this one's flexibility may pass to its neighbours.
+        flexibility = self._spans**2 / beam.shear
+        moved = 1.5 * (1 - factor) * flexibility[inside].sum()
+        distance = self._middles - self._middles[inside].mean()
+        reach = max(0.05, 1.4 * self._spans[inside].sum())
+        for column, side in ((1, distance), (2, -distance)):
+            near = ~inside & (side > 0) & (side < reach)
+            if near.any():
+                change = inside / inside.sum() - near / near.sum()
+                beam.weak[:, column] = moved * change / flexibility
 
     def _add_outriggers(self, beam: Beam) -> None:
         count = self._random.integers(1, 4)
@@ -237,16 +260,17 @@ class Population:
             beam.outrigger[element] += bending * self._log_between(0.7, 20) / level
 
     def _add_piers(self, beam: Beam) -> None:
-        side = self._between(0.2, 0.4)
-        layouts = (
-            [0.5],
-            [self._between(0.3, 0.7)],
-            [side, 1 - side],
-            [side, 1 - self._between(0.2, 0.4)],
-            [0.25, 0.5, 0.75],
-        )
-        spring = self._log_between(1e3, 1e7)
-        for pier in layouts[self._random.integers(len(layouts))]:
+        first, second = next(self._square)
+        side = 0.2 + 0.25 * first
+        layouts = {
+            (0.5,): 0.06,
+            (0.3 + 0.4 * first,): 0.24,
+            (side, 1 - side): 0.2,
+            (side, 0.8 - 0.28 * second): 0.44,
+            (0.15 + 0.15 * first, 0.5, 0.85 - 0.15 * first): 0.06,
+        }
+        spring = self._log_between(2e3, 3e6)
+        for pier in self._pick(layouts):
             beam.ground[np.abs(self._nodes - pier).argmin()] += spring
 
     def _load_end(
@@ -278,9 +302,6 @@ class Population:
         bending = np.sum((1 - self._nodes[:-1]) ** 2 / beam.bending[:-1])
         wall = 1 / (bending + np.sum(self._spans**2 / beam.shear))
         return wall + np.sum(beam.frame)
-
-    def _from_middle(self) -> Float[np.ndarray, "nodes"]:
-        return np.abs(2 * self._nodes - 1)
 
     def _pick(self, odds: dict[Choice, float]) -> Choice:
         return list(odds)[np.searchsorted(np.cumsum(list(odds.values())), self._random.random())]

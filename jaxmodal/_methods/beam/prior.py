@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from jaxmodal._errors import InputError
 from jaxmodal._methods.beam.grid import Grid, make_grid
-from jaxmodal._methods.beam.mechanics import RANK, Mechanics
+from jaxmodal._methods.beam.mechanics import Mechanics
 from jaxmodal._methods.beam.population import Population
 from jaxmodal._structure import Structure
 
@@ -24,8 +24,8 @@ _MOST_MEMBERS, _FEWEST_MEMBERS = 1024, 128
 _BANK_BYTES = 130e6
 _PRIORS_KEPT = 2
 
-_LENGTH = 0.6  # of the discrepancy, in half waves of its mode
-_ROUGH = 0.1  # the size of its part that has no slope
+_LENGTH = 0.55  # of the discrepancy, in half waves of its mode
+_ROUGH = 0.12  # the size of its part that has no slope
 
 
 class Bank(NamedTuple):
@@ -79,10 +79,10 @@ def _build(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prio
     numbers, candidates = np.unique(
         np.maximum(mode_numbers[:, None] + OFFSETS, lowest), return_inverse=True
     )
-    size = (len(numbers), len(grid.nodes))
-    members = int(np.clip(_BANK_BYTES / (8 * RANK * np.prod(size)), _FEWEST_MEMBERS, _MOST_MEMBERS))
-    shapes, derivatives = np.empty((members, *size)), np.empty((members, *size, RANK))
-    population, mechanics = Population(grid), Mechanics(grid)
+    population, mechanics = Population(grid), Mechanics(grid, mode_numbers.max())
+    size = (len(numbers), len(grid.nodes), mechanics.rank)
+    members = int(np.clip(_BANK_BYTES / (8 * np.prod(size)), _FEWEST_MEMBERS, _MOST_MEMBERS))
+    shapes, derivatives = np.empty((members, *size[:2])), np.empty((members, *size))
     for member in range(members):
         shapes[member], derivatives[member] = mechanics.modes(population.draw(), numbers)
     roots = np.stack([_kernel_root(grid, number) for number in mode_numbers])
