@@ -116,7 +116,7 @@ class Expansion:
     def draws(self, count: int, seed: int = 0) -> Float[np.ndarray, "*batch count stations modes"]:
         """Joint draws of all the shapes from the posterior, for "beam"."""
         if self._joint is None:
-            raise InputError(f"method {self.method!r} has no joint draws; use method='beam'")
+            raise InputError("joint draws need a result straight from expand(..., method='beam')")
         check_count("count", count)
         check_count("seed", seed, least=0)
         draws = self._joint.draws(*self._as_batch(), count, seed)

@@ -127,7 +127,7 @@ def _checked_matrix(mass: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:
             f"the mass matrix is not symmetric: [{row}, {column}] is {mass[row, column]:g} "
             f"but [{column}, {row}] is {mass[column, row]:g}"
         )
-    mass = (mass + mass.T) / 2
+    mass = mass / 2 + mass.T / 2
     try:
         np.linalg.cholesky(mass + rounding * np.eye(len(mass)))
     except np.linalg.LinAlgError:

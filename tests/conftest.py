@@ -25,8 +25,16 @@ ROOT = Path(__file__).parents[1]
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    """Commands under test share one compilation cache, which is not the user's."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    """The processes that tests start share one compilation cache, which is not the user's."""
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+
+
+@pytest.fixture(autouse=True)
+def _default_precision():
+    """Scripts and examples may turn on float64 for their whole program."""
+    yield
+    jax.config.update("jax_enable_x64", False)
 
 
 @pytest.fixture

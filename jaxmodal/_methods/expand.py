@@ -52,7 +52,7 @@ def expand(
         structure: The stations, mass and supports.
         sensors: Sensor heights in the structure's unit, in any order, at or between stations.
         shapes: (sensors, modes), or (realizations, sensors, modes) for a batch. NaN means not
-            measured. Complex shapes are rotated to the best real ones.
+            measured. Complex shapes are rotated to the best real ones. A pyOMA2 result will do.
         noise: The standard deviation of `shapes`: a number, (modes,), (sensors, modes), or a
             percentage of each mode's largest value such as "2%" (the default, with a warning).
         method: "cons-sogp", "sogp", "beam", "spline" or "serep".

@@ -29,11 +29,12 @@ def solve(
 ) -> Solution:
     """Minimise the task for all the items side by side."""
     middle = (limits.lower + limits.upper) / 2
-    reach = jnp.maximum((limits.upper - limits.lower) / 2, 1e-100)
+    reach = (limits.upper - limits.lower) / 2
+    stretch = jnp.where(reach > 0, reach, 1.0)  # z moves as x does, in the middle of the box
     optimizer = optax.lbfgs()
 
     def to_box(z: Vector) -> Vector:
-        return middle + reach * jnp.sin(z / reach)
+        return middle + reach * jnp.sin(z / stretch)
 
     def solve_one(start: Vector, item: Any) -> Solution:
         def function(x: Vector) -> Float[Array, ""]:
@@ -51,11 +52,11 @@ def solve(
             lower, gradient = (optax.tree.get(state, name) for name in ("value", "grad"))
             progressed = lower < value
             z = jnp.where(progressed, z + update, z)
-            by_x = gradient / jnp.cos(z / reach)
+            by_x = gradient / jnp.cos(z / stretch)
             going = progressed & (slope(to_box(z), lower, by_x, limits) > TOLERANCE)
             return z, state, evaluations + optax.tree.get(state, "num_linesearch_steps"), going
 
-        z = reach * jnp.arcsin(jnp.clip((start - middle) / reach, -_INSIDE, _INSIDE))
+        z = stretch * jnp.arcsin(jnp.clip((start - middle) / stretch, -_INSIDE, _INSIDE))
         value, gradient = jax.value_and_grad(unbounded)(z)
         state = optax.tree.set(optimizer.init(z), value=value, grad=gradient)
         z, _, evaluations, _ = iterate(

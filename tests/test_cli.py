@@ -1,0 +1,53 @@
+"""The command as a whole, and its demo."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import jaxmodal as jm
+from jaxmodal._cli.app import app
+from jaxmodal._cli.cache import use_compilation_cache
+
+
+def test_help_lists_the_commands_without_importing_jax():
+    ran = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "jaxmodal", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"jax", "matplotlib", "scipy"}
+    for name in ("demo", "expand", "check-gradients", "study", "place-sensors"):
+        assert name in ran.stdout
+
+
+def test_bad_input_exits_with_2_and_one_message(command):
+    ran = command("study", "absent.toml", "--out", "out")
+    assert (ran.returncode, ran.stdout) == (2, "")
+    assert ran.stderr == "error: absent.toml: No such file or directory\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the cache's place the Linux way")
+@pytest.mark.parametrize(("mode", "is_used"), [(0o700, True), (0o777, False)])
+def test_only_a_private_folder_holds_compiled_code(mode, is_used, tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path)})
+    (tmp_path / "jaxmodal").mkdir()
+    (tmp_path / "jaxmodal").chmod(mode)
+    use_compilation_cache()
+    assert ("JAX_COMPILATION_CACHE_DIR" in os.environ) == is_used
+
+
+def test_demo_prints_the_mac_of_what_it_writes(tmp_path, paper, recwarn):
+    ran = CliRunner().invoke(app, ["demo", "--out", str(tmp_path / "new")])
+    rows = [line.split() for line in ran.stdout.splitlines()[1:]]
+    assert [row[0] for row in rows] == ["sogp", "cons-sogp", "beam"]
+    for method, *scores in rows:
+        written = np.loadtxt(tmp_path / "new" / f"{method}.csv", delimiter=",", skiprows=1)
+        assert [f"{x:.3f}" for x in np.diag(jm.mac(written[:, 1::2], paper.truth))] == scores[:5]
+    assert (tmp_path / "new" / "demo.png").read_bytes().startswith(b"\x89PNG")
