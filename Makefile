@@ -20,6 +20,7 @@ paper: .venv/has-core
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.stages
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.study_scale
 

@@ -53,7 +53,9 @@ class Port:
         error = weighed @ phi.T - np.eye(len(phi))
         by_phi = 4 * penalty * error @ weighed
         by_mean = (by_phi - weighed * (by_phi * phi).sum(1, keepdims=True)) / norm
-        alpha_by_theta = inverse @ np.concatenate([2 * self.variance * alpha, -c_by_beta @ alpha], 2)
+        alpha_by_theta = inverse @ np.concatenate(
+            [2 * self.variance * alpha, -c_by_beta @ alpha], 2
+        )
         mean_by_theta = k @ alpha_by_theta
         mean_by_theta[:, :, 1:] += (k * self.to_stations) @ alpha / beta**2
         gradient += (by_mean[:, None] @ mean_by_theta)[:, 0]

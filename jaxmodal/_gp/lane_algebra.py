@@ -48,18 +48,20 @@ def solve(matrix: Matrix, values: Vector) -> tuple[Vector, Lanes, Lanes]:
     return _solve_forward(matrix, values)[0]
 
 
-def _solve_forward(matrix: Matrix, values: Vector) -> tuple[tuple, tuple[Vector, Rows]]:
+def _solve_forward(matrix: Matrix, values: Vector) -> tuple[tuple, tuple[Vector, Matrix]]:
     n = len(values)
+    if n > _MOST_UNROLLED_POINTS:
+        return keep(jax.vmap(_solve_by_lapack, -1, -1)(matrix, values))
     unit = jnp.eye(n + 1)[:, :, None]
     (rows,), log_determinant = whiten(matrix, unit[:n] + unit[n] * values[:, None])  # L⁻¹[I | y]
     solved = keep(sum(row * row[n] for row in rows))  # [I | y]ᵀ A⁻¹ y
-    return (solved[:n], solved[n], log_determinant), (solved[:n], [row[:n] for row in rows])
+    inverse = keep(sum(row[:n, None] * row[:n] for row in rows))
+    return (solved[:n], solved[n], log_determinant), (solved[:n], inverse)
 
 
-def _solve_reverse(saved: tuple[Vector, Rows], cotangents: tuple) -> tuple[Matrix, Vector]:
+def _solve_reverse(saved: tuple[Vector, Matrix], cotangents: tuple) -> tuple[Matrix, Vector]:
     """The standard rules for a solve and a determinant, far cheaper than reversing each step."""
-    solution, whitener = saved
-    inverse = keep(sum(row[:, None] * row for row in whitener))
+    solution, inverse = saved
     by_solution, by_misfit, by_log_determinant = cotangents
     adjoint = total(inverse * by_solution[:, None]) + by_misfit * solution
     by_matrix = by_log_determinant * inverse - adjoint[:, None] * solution
@@ -67,6 +69,14 @@ def _solve_reverse(saved: tuple[Vector, Rows], cotangents: tuple) -> tuple[Matri
 
 
 solve.defvjp(_solve_forward, _solve_reverse)
+
+
+def _solve_by_lapack(matrix: Float[Array, "n n"], values: Float[Array, "n"]) -> tuple:
+    (whitener, whitened), log_determinant = _whiten_by_lapack(
+        matrix, (jnp.eye(len(values)), values)
+    )
+    solution = whitened @ whitener
+    return (solution, whitened @ whitened, log_determinant), (solution, whitener.T @ whitener)
 
 
 def _whiten_by_lapack(

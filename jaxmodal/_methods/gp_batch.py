@@ -28,8 +28,8 @@ from jaxmodal._structure import Structure
 
 TUNED_FROM = 256  # realisations; fewer are done before the tuned program would have compiled
 _MOST_TUNED_POINTS = 64
-_TUNED_LANES = 32
-_ENTRIES_IN_FLIGHT = 4_000_000  # of the kernel, over all lanes
+# Numbers of kernel entries, over all lanes.
+_FITS_IN_CACHE, _FITS_IN_MEMORY, _FITS_ON_GPU = 150_000, 4_000_000, 64_000_000
 
 LogTheta = Float[np.ndarray, "realizations modes 2"]
 
@@ -43,26 +43,7 @@ class GPBatch:
         self.geometry = empty_problem(structure, data.sensors, resolve_kernel(options.kernel))
         self._set_search(realizations, modes)
 
-        points, stations = len(self.geometry.points), len(structure.heights)
-        entries = modes * points * (points + stations)
-        if entries > MAX_KERNEL_ENTRIES:
-            raise InputError(
-                f"{modes} modes, {len(data.sensors):,} sensors and {stations:,} stations need "
-                f"{entries:.2g} kernel entries, above the limit of {MAX_KERNEL_ENTRIES:.2g}; "
-                "use fewer stations, or expand fewer modes at once"
-            )
-        size = max(realizations, TUNED_FROM if options.reproducible else 1)
-        self.is_tuned = (
-            options.solver == "bfgs"
-            and platform() == "cpu"
-            and size >= TUNED_FROM
-            and points <= _MOST_TUNED_POINTS
-        )
-        budget = _ENTRIES_IN_FLIGHT * (1 if platform() == "cpu" else 16)
-        self.lanes = chunk_size(
-            budget, entries, _TUNED_LANES if self.is_tuned else plain_lanes(size)
-        )
-        self._chunk = self.lanes * chunk_size(budget, self.lanes * entries, min(size, 32))
+        self._set_layout(realizations, modes)
         self.table = tabulate(self.geometry) if self.is_tuned else None
 
         observe = compiled(programs.observe, platform())
@@ -129,6 +110,30 @@ class GPBatch:
             "start": np.asarray(given, dtype=float).tolist(),
             "bounds": np.asarray(bounds, dtype=float).tolist(),
         }
+
+    def _set_layout(self, realizations: int, modes: int) -> None:
+        """Choose the plain or the tuned evaluation, and how many realisations run side by side."""
+        points, stations = len(self.geometry.points), len(self.geometry.stations)
+        entries = modes * points * (points + stations)
+        if entries > MAX_KERNEL_ENTRIES:
+            raise InputError(
+                f"{modes} modes, {len(self.data.sensors):,} sensors and {stations:,} stations need "
+                f"{entries:.2g} kernel entries, above the limit of {MAX_KERNEL_ENTRIES:.2g}; "
+                "use fewer stations, or expand fewer modes at once"
+            )
+        size = max(realizations, TUNED_FROM if self.options.reproducible else 1)
+        on_cpu = platform() == "cpu"
+        is_large = size >= TUNED_FROM and points <= _MOST_TUNED_POINTS
+        self.is_tuned = on_cpu and is_large and self.options.solver == "bfgs"
+        # Fewer than eight lanes would not fill a vector register.
+        wanted = (
+            max(8, chunk_size(_FITS_IN_CACHE, entries, 32)) if self.is_tuned else plain_lanes(size)
+        )
+        budget = _FITS_IN_MEMORY if on_cpu else _FITS_ON_GPU
+        self.lanes = chunk_size(budget, entries, wanted)
+        self._chunk = self.lanes * chunk_size(
+            budget, self.lanes * entries, 32 if size >= TUNED_FROM else 1
+        )
 
     def _solve(self, task: Task, table: Any, modes: slice, start: LogTheta, items: Any) -> Solution:
         """The solution has x as (realizations, modes, 2)."""
