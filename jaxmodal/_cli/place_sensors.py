@@ -26,9 +26,9 @@ def place_sensors(
     noise: Annotated[
         str,
         typer.Option(
-            metavar="2%|0.02", help="Of each mode's largest value, or on modes of unit norm."
+            metavar="10%|0.02", help="Of each mode's largest value, or on modes of unit norm."
         ),
-    ] = "2%",
+    ] = "10%",
 ) -> None:
     """Choose the stations where sensors tell most about the mode shapes."""
     from jaxmodal._methods import placement

@@ -6,16 +6,20 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, as_numbers, check_count
-from jaxmodal._limits import MAX_SENSORS
-from jaxmodal._measurements import DEFAULT_NOISE, checked_sensors
+from jaxmodal._measurements import checked_sensors
 from jaxmodal._methods.beam.grid import tributary_edges
 from jaxmodal._methods.beam.hypotheses import REGIMES
 from jaxmodal._methods.beam.prior import HIGHEST_MODE, Bank, beam_prior
+from jaxmodal._methods.sensor_search import Belief, choose
 from jaxmodal._structure import Structure
 
+_MOST_SENSORS = 500
 _MOST_CANDIDATES = 400
-_MOST_EXCHANGED = 60  # with more sensors than this, moving one gains next to nothing
-_SMALLEST_NOISE = 1e-3  # of a mode's root mean square; taking a sensor away divides by it
+# With more sensors than this, exchanges and the coupling of modes cost much and gain nothing.
+_FEW_SENSORS = 40
+_JOINT_MODES = 8
+_SCALE_VARIANCE = 0.1
+_NOISE_RANGE = (1e-3, 1e3)  # of a mode's root mean square; taking a sensor away divides by it
 _NEAR_STATION = 1e-6  # of the length
 
 
@@ -26,7 +30,7 @@ def place_sensors(
     *,
     keep: ArrayLike = (),
     forbid: ArrayLike = (),
-    noise: float | str = DEFAULT_NOISE,
+    noise: float | str = "10%",
 ) -> Float[np.ndarray, "count"]:
     """Choose the stations whose sensors would leave the least expected variance in the shapes.
 
@@ -36,8 +40,8 @@ def place_sensors(
         count: How many sensors there will be in all, those in `keep` included.
         keep: Heights of sensors that stay, at or between stations.
         forbid: Heights of stations that cannot take a sensor.
-        noise: A percentage of each mode's largest value, such as "2%", or, as in a study, the
-            standard deviation on modes of unit Euclidean norm.
+        noise: A percentage of each mode's largest value or, as in a study, the standard
+            deviation on modes of unit Euclidean norm. The default is about the paper's noise.
 
     Returns:
         The heights of all the sensors, ascending.
@@ -45,7 +49,7 @@ def place_sensors(
     if not isinstance(structure, Structure):
         raise InputError(f"expected a jaxmodal.Structure, not {type(structure).__name__}")
     check_count("modes", modes, most=HIGHEST_MODE)
-    check_count("count", count, most=MAX_SENSORS)
+    check_count("count", count, most=_MOST_SENSORS)
     size, is_percentage = _checked_noise(noise)
     kept = checked_sensors(structure, keep) if as_numbers("keep", keep).size else np.empty(0)
     if len(kept) > count:
@@ -54,80 +58,40 @@ def place_sensors(
 
     with jax.enable_x64(True):
         grid, bank = beam_prior(structure, np.arange(1, modes + 1))
-    covariance, peaks = _prior_moments(bank)
-    deviations = size * (peaks if is_percentage else np.full(modes, len(grid.stations) ** 0.5))
-    search = _Search(
-        covariance,
-        reader=grid.reader(structure.normalize(heights)),
-        weights=np.histogram(grid.stations, tributary_edges(grid.nodes))[0] / len(grid.stations),
-        noise=np.clip(deviations, _SMALLEST_NOISE, 1 / _SMALLEST_NOISE),
-    )
-    return np.sort(heights[search.choose(len(kept), count)])
-
-
-class _Search:
-    """Greedy choice, then exchange, on the covariance between the nodes and the candidates."""
-
-    def __init__(
-        self,
-        covariance: Float[np.ndarray, "modes nodes nodes"],
-        reader: Float[np.ndarray, "candidates nodes"],
-        weights: Float[np.ndarray, "nodes"],
-        noise: Float[np.ndarray, "modes"],
-    ) -> None:
-        self._cross = covariance @ reader.T
-        self._reader, self._weights, self._variance = reader, weights, noise[:, None] ** 2
-        self._is_taken = np.zeros(len(reader), dtype=bool)
-
-    def choose(self, kept: int, count: int) -> Int[np.ndarray, "count"]:
-        """Take the first `kept` candidates, and the best of the others."""
-        for candidate in range(count):
-            self._toggle(candidate if candidate < kept else _first_best(self._gains()))
-        improving = count <= _MOST_EXCHANGED
-        while improving:
-            movable = np.flatnonzero(self._is_taken)[kept:]
-            improving = sum(self._move(sensor) for sensor in movable) > 0
-        return np.flatnonzero(self._is_taken)
-
-    def _move(self, sensor: int) -> bool:
-        self._toggle(sensor)
-        gains = self._gains()
-        place = _first_best(gains) if gains.max() > gains[sensor] * (1 + 1e-4) else sensor
-        self._toggle(place)
-        return place != sensor
-
-    def _gains(self) -> Float[np.ndarray, "candidates"]:
-        """How much variance a sensor at each free place would remove."""
-        own = np.einsum("jnc,cn->jc", self._cross, self._reader)
-        gains = np.sum(self._weights @ self._cross**2 / (own + self._variance), axis=0)
-        return np.where(self._is_taken, -np.inf, gains)
-
-    def _toggle(self, place: int) -> None:
-        """Add a sensor, or take it away: that is the same update with its variance negated."""
-        row = self._reader[place] @ self._cross
-        variance = -self._variance if self._is_taken[place] else self._variance
-        self._cross -= self._cross[..., [place]] * (row / (row[:, [place]] + variance))[:, None]
-        self._is_taken[place] ^= True
-
-
-def _first_best(gains: Float[np.ndarray, "candidates"]) -> int:
-    """So that rounding never decides between equals."""
-    return int(np.argmax(gains >= gains.max() * (1 - 1e-6)))
+    reader = grid.reader(structure.normalize(heights))
+    weights = np.histogram(grid.stations, tributary_edges(grid.nodes))[0] / len(grid.stations)
+    is_few = count <= _FEW_SENSORS
+    beliefs = []
+    for group in np.array_split(np.arange(modes), -(-modes // _JOINT_MODES) if is_few else modes):
+        mean, covariance = _prior_moments(bank, group)
+        unit = np.abs(mean).max(axis=1) if is_percentage else len(grid.stations) ** 0.5
+        deviations = np.clip(size * unit * np.ones(len(group)), *_NOISE_RANGE)
+        beliefs.append(Belief(mean, covariance, reader, weights, deviations))
+    return np.sort(heights[choose(beliefs, len(kept), count, exchange=is_few)])
 
 
 def _prior_moments(
-    bank: Bank,
-) -> tuple[Float[np.ndarray, "modes nodes nodes"], Float[np.ndarray, "modes"]]:
-    """Each mode's covariance over the whole bank, its sign unknown, and its typical peak."""
+    bank: Bank, modes: Int[np.ndarray, "modes"]
+) -> tuple[Float[np.ndarray, "modes nodes"], Float[np.ndarray, "modes nodes modes nodes"]]:
+    """The mean and covariance of some modes over all members and regimes."""
     shapes, derivatives, candidates, roots = map(np.asarray, bank)
-    patterns = np.sqrt(
-        sum(x.probability * x.stiffness(derivatives.shape[-1]) ** 2 for x in REGIMES)
-    )
-    covariance = sum(x.probability * x.discrepancy**2 for x in REGIMES) * roots @ roots.mT
-    for mode, index in enumerate(candidates[:, 0]):
-        factor = np.concatenate([shapes[:, index, :, None], derivatives[:, index] * patterns], -1)
-        covariance[mode] += np.tensordot(factor, factor, ((0, 2), (0, 2))) / len(factor)
-    return covariance, np.abs(shapes[:, candidates[:, 0]]).max(axis=-1).mean(axis=0)
+    shapes, derivatives = shapes[:, candidates[modes, 0]], derivatives[:, candidates[modes, 0]]
+    # A member's signs are arbitrary, so they are turned to agree with the commonest shape.
+    commonest = np.linalg.eigh(np.einsum("mjn,mjk->jnk", shapes, shapes))[1][..., -1]
+    signs = np.copysign(1, np.vecdot(shapes, commonest))[..., None]
+    mean = np.mean(signs * shapes, axis=0)
+    rank = derivatives.shape[-1]
+    derivatives *= signs[..., None]
+    derivatives *= np.sqrt(sum(x.probability * x.stiffness(rank) ** 2 for x in REGIMES))
+    covariance = np.tensordot(signs * shapes - mean, signs * shapes - mean, (0, 0))
+    for some in np.array_split(derivatives, 8):
+        covariance += np.tensordot(some, some, ((0, 3), (0, 3)))
+    covariance /= len(shapes)
+    discrepancy = sum(x.probability * x.discrepancy**2 for x in REGIMES)
+    for j, root in enumerate(roots[modes]):
+        covariance[j, :, j] += discrepancy * root @ root.T
+        covariance[j, :, j] += _SCALE_VARIANCE * np.outer(mean[j], mean[j])
+    return mean, covariance
 
 
 def _candidates(

@@ -2,7 +2,7 @@
 
 `docs/beam-prior.md` derives it. The prior is built once per structure, on the host: `grid`,
 `population`, `mechanics`, `prior`. Each realisation then runs as compiled code: `observation`,
-`hypotheses`, `conditioning`, `posterior`.
+`hypotheses`, `conditioning`. `posterior` joins the two, through `batching`.
 """
 
 import numpy as np

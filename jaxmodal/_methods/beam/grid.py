@@ -13,6 +13,7 @@ _FEWEST_ELEMENTS = 32
 _ELEMENTS_PER_MODE = 4
 _MOST_STATIONS_KEPT = 128
 _THINNED_ELEMENTS = 96
+_MASSLESS = 1e-6  # of the largest mass
 _SHORTEST_ELEMENT = 1e-3  # shorter ones would spoil the stiffness matrix's condition
 
 
@@ -61,7 +62,8 @@ class Grid:
 
 def make_grid(structure: Structure, highest_mode: int) -> Grid:
     """A grid that is fine enough for the modes up to this one."""
-    stations = structure.normalize(structure.heights)
+    # Rounded, so that the unit of length cannot break a tie.
+    stations = structure.normalize(structure.heights).round(12)
     elements = max(_FEWEST_ELEMENTS, _ELEMENTS_PER_MODE * highest_mode)
     is_dense = len(stations) > _MOST_STATIONS_KEPT
     kept = _thinned(
@@ -76,7 +78,7 @@ def make_grid(structure: Structure, highest_mode: int) -> Grid:
         lumped, mass = structure.mass, np.diag(share.T @ structure.mass)
     else:
         lumped, mass = np.diag(structure.mass), share.T @ (share.T @ structure.mass).T
-    is_floor = np.diag(mass) > 1e-6 * mass.max()
+    is_floor = np.diag(mass) > _MASSLESS * mass.max()
     is_floor[[0, -1]] = True
     spread = _spread(lumped, stations, nodes, structure.fixed)
     mass /= max(mass.sum(), np.trace(mass))
@@ -90,7 +92,7 @@ def tributary_edges(points: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n+1"]:
 
 def _thinned(stations: Float[np.ndarray, "stations"], gap: float) -> Float[np.ndarray, "kept"]:
     """Both ends, and stations between them that are at least `gap` apart."""
-    gap *= 1 - 1e-6  # so that the rounding of a unit cannot change the choice
+    gap -= 1e-9  # stations exactly a gap apart are kept
     kept = [0.0]
     while (station := stations[np.searchsorted(stations, kept[-1] + gap)]) < 1 - gap:
         kept.append(station)
@@ -109,7 +111,7 @@ def _spread(
     nodes: Float[np.ndarray, "nodes"],
     fixed: Bool[np.ndarray, "stations"],
 ) -> Float[np.ndarray, "nodes"]:
-    carries = lumped > 0
+    carries = lumped > _MASSLESS * lumped.max()
     points = np.unique(np.append(stations[carries], stations[fixed]))
     edges = tributary_edges(points)
     lengths = np.maximum(np.diff(edges), 1e-12)

@@ -47,6 +47,7 @@ class Regime(NamedTuple):
 
 
 REGIMES = (
+    # Close, smoothly different, different storey by storey, rough, in another order, foreign.
     Regime(0.35, 0.15, 0.00, 0.3, 0.015, 0.07, 0.002, 0.002),
     Regime(0.30, 0.40, 0.02, 0.5, 0.035, 0.2, 0.002, 0.002),
     Regime(0.20, 0.20, 0.08, 0.5, 0.06, 0.2, 0.002, 0.002),
@@ -96,9 +97,9 @@ def shortlist(layout: Layout, seen: Observation) -> Hypotheses:
     odds = _reading_odds()
     per_mode = total(odds.T[:readings, :, None] * keep(screen.beam)[:, :, None], axis=1)
     per_mode += (screen.free @ odds.T[readings:])[..., None]
+    # Logarithms are slow. With this floor, a product of eight cannot underflow.
     per_mode = jnp.maximum(per_mode, 1e-37)
-    # Logarithms are slow, and a product of eight cannot underflow.
-    score = np.log([[regime.probability] for regime in REGIMES]) + sum(
+    score = jnp.array([[math.log(x.probability)] for x in REGIMES]) + sum(
         jnp.log(math.prod(per_mode[first : first + 8])) for first in range(0, modes, 8)
     )
     picked, log_weight = thin(score.ravel(), _SHORTLIST)

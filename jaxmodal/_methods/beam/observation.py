@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from jaxmodal._methods.beam.prior import Prior
 
-_NOISE_FLOOR = 1e-5  # of the mode's largest value
+_NOISE_FLOOR, _NOISE_CEILING = 1e-5, 1e12  # of the mode's largest value
 
 
 class Layout(NamedTuple):
@@ -56,7 +56,7 @@ def make_layout(prior: Prior, sensors: Float[np.ndarray, "sensors"]) -> Layout:
     moments += 0.1**2 * discrepancy @ discrepancy.mT
     mean_square = np.sum(mixing @ moments * mixing, axis=-1)
     arrays = mixing, seen.swapaxes(1, 2), channels @ derivatives, discrepancy, mean_square
-    return jax.device_put(Layout(*arrays))
+    return Layout(*jax.device_put(arrays))
 
 
 def observe(
@@ -66,7 +66,10 @@ def observe(
     measured = ~jnp.isnan(shapes.T)
     values = jnp.where(measured, shapes.T, 0)
     peak = jnp.abs(values).max(axis=1, keepdims=True)
-    values, noise = values / peak, jnp.where(measured, noise.T / peak, 1)
+    values, noise = (
+        values / peak,
+        jnp.minimum(jnp.where(measured, noise.T / peak, 1), _NOISE_CEILING),
+    )
 
     # No sensor, however exact, may set the scale alone: it could sit on a node of the mode.
     trust = measured / (noise**2 + 0.1**2)

@@ -45,7 +45,7 @@ class Population:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._random = np.random.default_rng(0)
-        # Chance would leave places that no damage or pier reaches. This sequence fills a square evenly.
+        # Chance would leave gaps between damaged storeys, or piers. These fill a square evenly.
         self._square = (step * _PLASTIC_STEPS % 1 for step in itertools.count(1))
         self._nodes = grid.nodes
         self._middles = (grid.nodes[1:] + grid.nodes[:-1]) / 2

@@ -33,7 +33,11 @@ class BeamPosterior:
             mean, std, beam_weight = map_realizations(
                 _summary, (bank, layout), shapes, noise, reproducible
             )
-        return grid.at_stations(mean), grid.at_stations(std, degree=1), beam_weight
+        expanded = np.empty((2, len(mean), len(grid.stations), mean.shape[-1]))
+        for index in range(len(mean)):  # one by one, so that the batch cannot change a digit
+            expanded[0, index] = grid.at_stations(mean[index])
+            expanded[1, index] = grid.at_stations(std[index], degree=1)
+        return expanded[0], expanded[1], beam_weight
 
     def drift_std(
         self, shapes: Batch, noise: Batch

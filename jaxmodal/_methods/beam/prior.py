@@ -59,17 +59,17 @@ def beam_prior(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> 
             f"the beam prior covers modes 1 to {HIGHEST_MODE}, not mode {mode_numbers.max()}; "
             "leave the higher modes out, or use another method for them"
         )
-    content = hashlib.sha256(np.ascontiguousarray(structure.heights))
-    content.update(np.ascontiguousarray(structure.mass))
+    content = hashlib.sha256(np.ascontiguousarray(structure.heights).data)
+    content.update(np.ascontiguousarray(structure.mass).data)
     key = (content.digest(), structure.supports, tuple(mode_numbers))
     with _lock:
         if key not in _recent:
+            if len(_recent) == _PRIORS_KEPT:
+                _recent.popitem(last=False)
             # One BLAS thread is faster on small matrices, and always gives the same digits.
             with threadpool_limits(1):
                 _recent[key] = _build(structure, mode_numbers)
         _recent.move_to_end(key)
-        if len(_recent) > _PRIORS_KEPT:
-            _recent.popitem(last=False)
         return _recent[key]
 
 
@@ -86,7 +86,7 @@ def _build(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prio
     for member in range(members):
         shapes[member], derivatives[member] = mechanics.modes(population.draw(), numbers)
     roots = np.stack([_kernel_root(grid, number) for number in mode_numbers])
-    return Prior(grid, jax.device_put(Bank(shapes, derivatives, candidates, roots)))
+    return Prior(grid, Bank(*jax.device_put((shapes, derivatives, candidates, roots))))
 
 
 def _kernel_root(grid: Grid, mode_number: int) -> Float[np.ndarray, "nodes nodes"]:
