@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import jaxmodal as jm
 from experiments.compare_methods import Case, cases, error
@@ -70,10 +71,15 @@ def compare(
 
 def report(results: dict[str, tuple[dict[str, float], np.ndarray]]) -> str:
     lines = [
-        "| structure | " + " | ".join(MARKERS) + " | median random | placed / median random |",
-        "| --- " * 6 + "|",
+        "| structure | "
+        + " | ".join(MARKERS)
+        + " | best random | median random | placed / median |",
+        "| --- " * 7 + "|",
     ]
-    rows = {name: [*named.values(), np.median(rest)] for name, (named, rest) in results.items()}
+    rows = {
+        name: [*named.values(), min(rest), np.median(rest)]
+        for name, (named, rest) in results.items()
+    }
     rows["geometric mean"] = np.exp(np.log(list(rows.values())).mean(axis=0))
     for name, row in rows.items():
         cells = " | ".join(f"{value:.4f}" for value in row)
@@ -94,6 +100,9 @@ def draw(results: dict[str, tuple[dict[str, float], np.ndarray]]) -> Figure:
         fill = color if name == "placed" else "none"
         panel.plot(errors, range(len(errors)), marker, color=color, mfc=fill, ms=7, label=name)
     panel.set(xscale="log", xlabel="Mean 1 − MAC (less is better)")
+    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.xaxis.set_minor_formatter("")
     panel.set_yticks(range(len(results)), list(results))
     panel.invert_yaxis()
     panel.spines[["top", "right"]].set_visible(False)
