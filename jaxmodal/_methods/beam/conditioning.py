@@ -18,7 +18,7 @@ from jaxmodal._methods.beam.hypotheses import SCALE_STD, Hypotheses, shortlist, 
 from jaxmodal._methods.beam.observation import Layout, Observation, observe
 from jaxmodal._methods.beam.prior import Bank
 
-_COMPONENTS = 12
+_COMPONENTS = 16
 
 
 class Mixture(NamedTuple):

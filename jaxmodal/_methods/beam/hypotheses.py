@@ -19,7 +19,7 @@ from jaxmodal._methods.beam.observation import Layout, Observation
 from jaxmodal._methods.beam.prior import OFFSETS
 
 SCALE_STD = 2.0  # of a mode's unknown factor, in units of `Observation.scale`
-_SHORTLIST = 48
+_SHORTLIST = 64
 
 
 class Regime(NamedTuple):
@@ -48,9 +48,9 @@ class Regime(NamedTuple):
 
 REGIMES = (
     # Close, smoothly different, different storey by storey, rough, in another order, foreign.
-    Regime(0.35, 0.15, 0.00, 0.3, 0.015, 0.07, 0.002, 0.002),
-    Regime(0.30, 0.40, 0.02, 0.5, 0.035, 0.2, 0.002, 0.002),
-    Regime(0.20, 0.20, 0.08, 0.5, 0.06, 0.2, 0.002, 0.002),
+    Regime(0.28, 0.15, 0.00, 0.3, 0.01, 0.07, 0.002, 0.002),
+    Regime(0.34, 0.40, 0.04, 0.5, 0.035, 0.2, 0.002, 0.002),
+    Regime(0.23, 0.30, 0.08, 0.5, 0.06, 0.2, 0.002, 0.002),
     Regime(0.08, 0.50, 0.08, 0.5, 0.15, 0.2, 0.01, 0.05),
     Regime(0.03, 0.30, 0.03, 0.4, 0.03, 0.2, 0.5, 0.05),
     Regime(0.04, 0.50, 0.08, 0.5, 0.30, 0.2, 0.05, 0.7),
