@@ -36,18 +36,23 @@ def scipy_port(draws: np.ndarray) -> Fits:
     return tuple(map(np.array, zip(*fits, strict=True)))
 
 
-def vmapped_jaxopt(draws: np.ndarray) -> Fits:
-    """With its default settings, which are looser than ours, in its fastest batch size."""
-    batches = (jm.make_problem(TOWER, SENSORS, y, NOISE) for y in np.split(draws, len(draws) // 32))
-    return tuple(map(np.concatenate, zip(*map(_jaxopt_batch, batches), strict=True)))
-
-
-@jax.jit
-@jax.vmap
-def _jaxopt_batch(problem: jm.Problem) -> tuple[jax.Array, ...]:
+def vmapped_jaxopt(most_iterations: int) -> Fitter:
+    """In batches of 32. Its default tolerance is about ours; its default 50 iterations are few."""
     start, lower, upper = (jnp.tile(x, (5, 1)) for x in (START, *BOUNDS.T))
-    x, state = jaxopt.LBFGSB(jm.objective).run(start, (lower, upper), problem, PENALTY)
-    return *jm.posterior(x, problem), state.value
+    solver = jaxopt.LBFGSB(jm.objective, maxiter=most_iterations)
+
+    @jax.jit
+    @jax.vmap
+    def fit_batch(problem: jm.Problem) -> tuple[jax.Array, ...]:
+        x, state = solver.run(start, (lower, upper), problem, PENALTY)
+        return *jm.posterior(x, problem), state.value
+
+    def fit(draws: np.ndarray) -> Fits:
+        batches = np.split(draws, len(draws) // 32)
+        fits = (fit_batch(jm.make_problem(TOWER, SENSORS, batch, NOISE)) for batch in batches)
+        return tuple(map(np.concatenate, zip(*fits, strict=True)))
+
+    return fit
 
 
 def mode_by_mode(fit_one: Callable[[np.ndarray, np.ndarray], tuple], draws: np.ndarray) -> Fits:
@@ -99,7 +104,7 @@ def compare(title: str, contenders: dict[str, tuple[Fitter, int]]) -> None:
     """The first contender is ours."""
     counts = [count for _, count in contenders.values()]
     calls = [partial(fitter, harness.paper_draws(count)) for fitter, count in contenders.values()]
-    timings = harness.race(calls, rounds=5)
+    timings = harness.race(calls, rounds=7)
     our_means, _, our_objectives = timings[0].result
     rows = []
     for name, count, (compiling, warm, (means, _, objectives)) in zip(
@@ -132,7 +137,8 @@ def main() -> None:
         {
             "`jm.expand`": (ours, 16_384),
             "NumPy + SciPy SLSQP": (scipy_port, 1024),
-            "`jit(vmap(jaxopt.LBFGSB))`": (vmapped_jaxopt, 256),
+            "`jit(vmap(jaxopt.LBFGSB))`": (vmapped_jaxopt(500), 256),
+            "The same, stopped at its default 50 iterations": (vmapped_jaxopt(50), 256),
             '`jm.expand`, `solver="jaxopt"`': (partial(ours, solver="jaxopt"), 256),
             '`jm.expand`, `solver="optax"`': (partial(ours, solver="optax"), 256),
         },

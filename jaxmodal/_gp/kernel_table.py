@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmodal._gp.problem import KERNELS, Problem
+from jaxmodal._lanes import keep
 from jaxmodal.kernels import Kernel
 
 _SAME_DISTANCE = 1e-15
@@ -35,14 +36,15 @@ class KernelTable:
         return self.kernel in KERNELS.values()
 
     def evaluate(
-        self, gamma: Float[Array, "lanes"], beta: Float[Array, "lanes"]
-    ) -> tuple[Float[Array, "lanes"], Table]:
+        self, gamma: Float[Array, "modes lanes"], beta: Float[Array, "modes lanes"]
+    ) -> tuple[Float[Array, "modes lanes"], Float[Array, "modes pairs lanes"]]:
         """The kernel, as an amplitude times a table. A built-in kernel's table is free of γ."""
-        amplitude = jnp.ones_like(gamma)
-        if self.is_built_in:
-            amplitude, gamma = gamma**2, amplitude
+        amplitude = gamma**2 if self.is_built_in else jnp.ones_like(gamma)
         over_pairs = jax.vmap(jax.vmap(self.kernel, (None, None, 0, 0)), (0, 0, None, None))
-        return amplitude, over_pairs(self.pairs[0], self.pairs[1], gamma, beta)
+        # Exponentials vectorise best in one long loop over modes and lanes together.
+        inner = jnp.ones(gamma.size) if self.is_built_in else keep(gamma.ravel())
+        flat = keep(over_pairs(self.pairs[0], self.pairs[1], inner, keep(beta.ravel())))
+        return amplitude, keep(flat.reshape(-1, *beta.shape)).swapaxes(0, 1)
 
 
 def look_up(table: Table, pairs: Int[Array, "*n"]) -> Float[Array, "*n lanes"]:

@@ -28,15 +28,16 @@ def whiten(matrix: Matrix, *sides: Float[Array, "n ... lanes"]) -> tuple[list[Ro
     if len(matrix) > _MOST_UNROLLED_POINTS:
         whitened, log_determinant = keep(jax.vmap(_whiten_by_lapack, -1, -1)(matrix, sides))
         return [list(side) for side in whitened], log_determinant
-    factor: Rows = []  # L⁻¹A, which is Lᵀ
+    factor: Rows = []  # the rows of Lᵀ right of the diagonal, less the columns already passed
     solved: list[Rows] = [[] for _ in sides]
     reciprocals = []
     for i in range(len(matrix)):
-        weights = [row[i] for row in factor]
+        weights, factor = [row[0] for row in factor], [row[1:] for row in factor]
         reciprocals.append(keep(jax.lax.rsqrt(matrix[i, i] - sum(w**2 for w in weights))))
-        for side, rows in zip((matrix, *sides), (factor, *solved), strict=True):
+        given = (matrix[i, i + 1 :], *(side[i] for side in sides))
+        for first, rows in zip(given, (factor, *solved), strict=True):
             known = sum(w * row for w, row in zip(weights, rows, strict=True))
-            rows.append(keep((side[i] - known) * reciprocals[i]))
+            rows.append(keep((first - known) * reciprocals[i]))
     groups = range(0, len(matrix), _PIVOTS_PER_LOGARITHM)
     products = (math.prod(reciprocals[i : i + _PIVOTS_PER_LOGARITHM]) for i in groups)
     return solved, keep(-2 * sum(map(jnp.log, products)))

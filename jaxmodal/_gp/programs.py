@@ -16,6 +16,7 @@ from jaxmodal._gp.objective import objective
 from jaxmodal._gp.problem import Problem, with_measurements
 from jaxmodal._gp.regression import nlml, posterior
 from jaxmodal._gp.tuned import Observations
+from jaxmodal._lanes import keep
 from jaxmodal._solvers.task import Task
 
 Shared = tuple[Problem, KernelTable]
@@ -46,10 +47,9 @@ def predict(
         return *posterior(log_theta, problem), nlml(log_theta, problem)
 
     def block(log_theta: Array, data: Observations, scale: Array) -> tuple[Array, Array, Array]:
-        data = jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(x.shape[1], -1), data)
-        *curves, value = tuned.posterior(log_theta.reshape(-1, 2).T, table, geometry.stations, data)
-        mean, std = ((x.reshape(-1, *scale.shape) * scale).swapaxes(0, 1) for x in curves)
-        return mean, std, value.reshape(scale.shape)
+        log_theta, data = keep(jax.tree.map(jnp.transpose, (log_theta, data)))
+        mean, std, value = tuned.posterior(log_theta, table, geometry.stations, data)
+        return mean.T * scale[:, None], std.T * scale[:, None], value.T
 
     blocks = jax.tree.map(lambda x: x.reshape(-1, lanes, *x.shape[1:]), (log_theta, data, scale))
     results = jax.lax.map(lambda each: (block if is_tuned else jax.vmap(plain))(*each), blocks)
@@ -62,7 +62,9 @@ def _one_mode(x: Float[Array, "2"], shared: Shared, data: Observations) -> Float
 
 
 def _one_mode_tuned(x: Float[Array, "2 lanes"], shared: Shared, data: Observations) -> tuple:
-    return tuned.nlml_and_gradient(x, shared[1], data)
+    data = keep(jax.tree.map(lambda field: field[None], data))
+    value, gradient = tuned.nlml_and_gradient(x[:, None], shared[1], data)
+    return value[0], gradient[:, 0]
 
 
 def _coupled(
@@ -75,11 +77,13 @@ def _coupled(
 def _coupled_tuned(
     x: Float[Array, "n lanes"], shared: Shared, item: tuple[Observations, Float[Array, "lanes"]]
 ) -> tuple[Float[Array, "lanes"], Float[Array, "n lanes"]]:
-    geometry, table = shared
+    (geometry, table), (data, penalty) = shared, item
+    data = keep(jax.tree.map(lambda field: field.swapaxes(0, 1), data))
     log_theta = x.reshape(2, -1, x.shape[-1])
-    value, gradient = tuned.objective_and_gradient(log_theta, table, geometry.mass, *item)
+    value, gradient = tuned.objective_and_gradient(log_theta, table, geometry.mass, data, penalty)
     return value, jnp.concatenate(gradient)
 
 
 ONE_MODE = Task(_one_mode, _one_mode_tuned)  # Eq. 10
-COUPLED = Task(_coupled, _coupled_tuned)  # Eq. 14
+# Eq. 14. At this tolerance its value is final to about eight digits.
+COUPLED = Task(_coupled, _coupled_tuned, tolerance=1e-5)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmodal._lanes import keep, total
-from jaxmodal._solvers.task import TOLERANCE, Limits, Solution, Task, judge, slope
+from jaxmodal._solvers.task import Limits, Solution, Task, judge, slope
 
 ITEMS_PER_LANE = 128  # a long queue, so that lanes are seldom idle at its end
 
@@ -21,7 +21,7 @@ _SHORTEST_STEP = 1e-10
 _DOUBTFUL_STEP = 1e-5  # if even this is too long, the inverse Hessian has decayed and is reset
 _AT_BOUND = 1e-6  # without a margin, a search can creep toward a bound for ever
 _SUFFICIENT_DECREASE = 1e-4
-_LEAST_CURVATURE = 0.2  # Powell's damping, as a share of the curvature that was expected
+_LEAST_CURVATURE = 0.4  # Powell's damping, as a share of the curvature that was expected
 _ROUNDING = 1e-9  # a relative change of value too small to be trusted
 
 Vector = Float[Array, "n lanes"]
@@ -73,7 +73,7 @@ def solve(
         search = _propose(_learn(queue.search._replace(trial=trial), value, gradient), limits)
 
         steepness = keep(slope(search.x, search.value, search.gradient, limits))
-        going = (steepness > TOLERANCE) & (search.radius > _SHORTEST_STEP)
+        going = (steepness > task.tolerance) & (search.radius > _SHORTEST_STEP)
         going &= jnp.isfinite(search.value) & (search.evaluations < limits.evaluations)
         row = jnp.vstack([search.x, search.value, steepness, search.evaluations])
         target = jnp.where(queue.serving < count, queue.serving, capacity)
@@ -91,7 +91,7 @@ def solve(
     queue = _Queue(idle, serving, jnp.int32(lanes), jnp.zeros((capacity + 1, n + 3)))
     results = jax.lax.while_loop(lambda q: q.serving.min() < count, advance, queue).results[:-1]
     value, steepness, evaluations = results[:, n:].T
-    status = judge(value, steepness, evaluations >= limits.evaluations)
+    status = judge(task, value, steepness, evaluations >= limits.evaluations)
     return Solution(results[:, :n], value, status, evaluations.astype(int))
 
 
@@ -147,7 +147,8 @@ def _update(
     hy = total(search.inverse_hessian * y[:, None])
     u = rho * ((1 + rho * total(y * hy)) / 2 * step - hy)
     u = keep(jnp.where(accept & (expected > 0), u, 0.0))
-    return search.inverse_hessian + u[:, None] * step + step[:, None] * u
+    # The matrix is symmetric. Transposing it stops an in-place update, which does not vectorise.
+    return search.inverse_hessian.swapaxes(0, 1) + u[:, None] * step + step[:, None] * u
 
 
 def _propose(search: _Search, limits: Limits) -> _Search:

@@ -12,9 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxmodal._lanes import total
 from jaxmodal._status import Status
 
-# Limits on the projected gradient's norm, relative to 1 + |value|.
-TOLERANCE = 1e-6
-_TOLERANCE_AT_ROUNDING = 1e-3  # for a solver that can find no lower point
+_TOLERANCE_AT_ROUNDING = 1e-3  # the `slope` that will do when a solver can find no lower point
 
 
 @dataclass(frozen=True)
@@ -22,10 +20,12 @@ class Task:
     """A function `(x, shared, item) -> scalar` to minimise over the vector x, for many items.
 
     `tuned`, if given, is its value and gradient for many items at once, with the lanes last.
+    A search ends when its `slope` is within `tolerance`.
     """
 
     function: Callable[[Any, Any, Any], Any]
     tuned: Callable[[Any, Any, Any], Any] | None = None
+    tolerance: float = 1e-6
 
     def evaluate(
         self, x: Float[Array, "n lanes"], shared: Any, items: Any
@@ -65,10 +65,13 @@ def slope(
 
 
 def judge(
-    value: Float[Array, "*lanes"], slope: Float[Array, "*lanes"], exhausted: Bool[Array, "*lanes"]
+    task: Task,
+    value: Float[Array, "*lanes"],
+    slope: Float[Array, "*lanes"],
+    exhausted: Bool[Array, "*lanes"],
 ) -> Int[Array, "*lanes"]:
     """The status of a search that has ended."""
-    converged = slope <= jnp.where(exhausted, TOLERANCE, _TOLERANCE_AT_ROUNDING)
+    converged = slope <= jnp.where(exhausted, task.tolerance, _TOLERANCE_AT_ROUNDING)
     failure = jnp.where(exhausted, Status.MAX_EVALUATIONS, Status.STALLED)
     status = jnp.where(converged, Status.CONVERGED, failure)
     return jnp.where(jnp.isfinite(value + slope), status, Status.NOT_FINITE)
@@ -87,6 +90,7 @@ def iterate(going: Callable[[Any], Array], step: Callable[[Any], Any], first: An
 
 
 def conclude(
+    task: Task,
     function: Callable[[Array], Array],
     x: Float[Array, "n"],
     evaluations: Int[Array, ""],
@@ -95,5 +99,6 @@ def conclude(
     """Check where another library's search ended, instead of trusting its own report."""
     x = jnp.clip(x, limits.lower, limits.upper)
     value, gradient = jax.value_and_grad(function)(x)
-    status = judge(value, slope(x, value, gradient, limits), evaluations >= limits.evaluations)
+    steepness = slope(x, value, gradient, limits)
+    status = judge(task, value, steepness, evaluations >= limits.evaluations)
     return Solution(x, value, status, evaluations.astype(int))

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 from jaxtyping import Array, Float, Int
 
-from jaxmodal._solvers.task import TOLERANCE, Limits, Solution, Task, conclude, iterate, slope
+from jaxmodal._solvers.task import Limits, Solution, Task, conclude, iterate, slope
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # it is no longer maintained, and says so
@@ -36,10 +36,10 @@ def solve(
 
         def going(step: OptStep) -> Array:
             x, state = step
-            is_steep = slope(x, state.value, state.grad, limits) > TOLERANCE
+            is_steep = slope(x, state.value, state.grad, limits) > task.tolerance
             return is_steep & ~state.failed_linesearch & (state.num_fun_eval < limits.evaluations)
 
         x, state = iterate(going, lambda step: solver.update(*step, box), first)
-        return conclude(function, x, state.num_fun_eval, limits)
+        return conclude(task, function, x, state.num_fun_eval, limits)
 
     return jax.vmap(solve_one)(start, items)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int
 
-from jaxmodal._solvers.task import TOLERANCE, Limits, Solution, Task, conclude, iterate, slope
+from jaxmodal._solvers.task import Limits, Solution, Task, conclude, iterate, slope
 
 ITEMS_PER_LANE = 1
 _INSIDE = 0.999  # the sine is flat on a bound, and a search that started there would stay
@@ -53,7 +53,7 @@ def solve(
             progressed = lower < value
             z = jnp.where(progressed, z + update, z)
             by_x = gradient / jnp.cos(z / stretch)
-            going = progressed & (slope(to_box(z), lower, by_x, limits) > TOLERANCE)
+            going = progressed & (slope(to_box(z), lower, by_x, limits) > task.tolerance)
             return z, state, evaluations + optax.tree.get(state, "num_linesearch_steps"), going
 
         z = stretch * jnp.arcsin(jnp.clip((start - middle) / stretch, -_INSIDE, _INSIDE))
@@ -64,6 +64,6 @@ def solve(
             step,
             (z, state, jnp.int64(1), jnp.bool_(True)),
         )
-        return conclude(function, to_box(z), evaluations, limits)
+        return conclude(task, function, to_box(z), evaluations, limits)
 
     return jax.vmap(solve_one)(start, items)
