@@ -15,13 +15,16 @@ lint: .venv/has-lint .venv/has-test
 	$(BIN)/mypy
 
 paper: .venv/has-core
-	for script in experiments/paper_*.py; do $(BIN)/python $$script || exit 1; done
+	for name in figures table sweeps starts; do \
+		$(BIN)/python -m experiments.paper_$$name || exit 1; \
+	done
 	$(BIN)/jaxmodal check-gradients --plot results/paper/gradient-check.png
 
 bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.stages
 	$(BIN)/python -m benchmarks.growth
+	$(BIN)/python -m benchmarks.beam
 	$(BIN)/python -m benchmarks.study_scale
 
 clean:

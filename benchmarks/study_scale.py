@@ -48,14 +48,25 @@ def run(folder: Path, realizations: int, workers: int) -> list[object]:
     table, errors = process.communicate()
     if process.returncode:
         raise RuntimeError(errors)
+    stored = sorted(path.stat().st_mtime for path in (folder / out / "chunks").iterdir())
+    rate = realizations * (1 - workers / len(stored)) / (stored[-1] - stored[workers - 1])
     failed, mac = table.split()[-4:-2]
     memory = (f"{peak / 1e6:.0f}" for peak in (peaks.pop(process.pid), max(peaks.values())))
-    return [f"{realizations:,}", workers, f"{seconds:.1f}", *memory, failed, mac]
+    return [f"{realizations:,}", workers, f"{seconds:.1f}", f"{rate:,.0f}", *memory, failed, mac]
 
 
 def main() -> None:
     print(harness.machine(), "\n")
-    header = ["Realisations", "Workers", "Seconds", "Main, MB", "Worker, MB", "Failed", "Mean MAC"]
+    header = [
+        "Realisations",
+        "Workers",
+        "Seconds",
+        "Fits/s under way",
+        "Main, MB",
+        "Worker, MB",
+        "Failed",
+        "Mean MAC",
+    ]
     with tempfile.TemporaryDirectory() as folder:
         runs = ((100_000, 2), (1_000_000, 2), (1_000_000, 1))
         harness.print_table(header, (run(Path(folder), *each) for each in runs))

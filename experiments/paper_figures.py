@@ -2,10 +2,20 @@
 
 import jax
 import numpy as np
-from example import MODES, NOISE, SENSORS, TOWER, TRUTH, arguments, expand, macs, measure
 from matplotlib.figure import Figure
 
 import jaxmodal as jm
+from experiments.example import (
+    MODES,
+    NOISE,
+    SENSORS,
+    TOWER,
+    TRUTH,
+    arguments,
+    expand,
+    macs,
+    measure,
+)
 
 
 def likelihood_figure(shapes: np.ndarray, sogp: jm.Expansion, coupled: jm.Expansion) -> Figure:

@@ -1,7 +1,8 @@
 """What keeping the lowest Eq. 14 of several starts does to the objective and to accuracy."""
 
 import numpy as np
-from example import MODES, arguments, expand, macs, measure, report
+
+from experiments.example import MODES, arguments, expand, macs, measure, report
 
 LOWEST, HIGHEST = np.log([0.1, 0.02]), np.log([10, 1.5])
 COUNTS = (1, 2, 4, 8, 16)

@@ -1,10 +1,10 @@
 """Accuracy, coverage and collapse per mode, against the noise level and against λ."""
 
 import numpy as np
-from example import MODES, NOISE, TRUTH, arguments, expand, macs, measure, report
 from matplotlib.figure import Figure
 
 import jaxmodal as jm
+from experiments.example import MODES, NOISE, TRUTH, arguments, expand, macs, measure, report
 
 NOISES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05)
 PENALTIES = (1, 10, 100, 300, 1000, 3000, 10_000, 100_000)

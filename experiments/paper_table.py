@@ -1,7 +1,8 @@
 """Table 1 of the paper, beside the spread of our hyperparameters over many noise draws."""
 
 import numpy as np
-from example import arguments, expand, measure, report
+
+from experiments.example import arguments, expand, measure, report
 
 # (γ, β) of each mode, from Table 1 of arXiv:2605.23101.
 PUBLISHED = {

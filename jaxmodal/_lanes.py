@@ -70,20 +70,19 @@ def plain_lanes(items: int) -> int:
 
 
 @cache
-def compiled(function: Callable[..., Any], target: str, *static: str) -> Any:
+def compiled(function: Callable[..., Any], target: str, *static: str, hasty: bool = False) -> Any:
     """The function under `jax.jit`, tuned for the target platform."""
-    return jax.jit(function, static_argnames=static, compiler_options=compiler_options(target))
+    options = compiler_options(target, hasty=hasty)
+    return jax.jit(function, static_argnames=static, compiler_options=options)
 
 
-def compiled_in_haste(function: Callable[..., Any]) -> Any:
-    """The function under `jax.jit`, for when compiling takes far longer than running."""
-    options = compiler_options(platform()) | {"xla_backend_optimization_level": 0}
-    return jax.jit(function, compiler_options=dict(filter(_is_known, options.items())))
+def compiler_options(target: str, *, hasty: bool = False) -> dict[str, Any]:
+    """Nothing for a GPU; for the CPU, those options that this version of JAX still knows.
 
-
-def compiler_options(target: str) -> dict[str, Any]:
-    """Nothing for a GPU; for the CPU, those options that this version of JAX still knows."""
-    return dict(filter(_is_known, CPU_OPTIONS.items())) if target == "cpu" else {}
+    A `hasty` program compiles several times sooner, and runs several times slower.
+    """
+    options = CPU_OPTIONS | ({"xla_backend_optimization_level": 0} if hasty else {})
+    return dict(filter(_is_known, options.items())) if target == "cpu" else {}
 
 
 @cache

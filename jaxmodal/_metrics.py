@@ -17,9 +17,9 @@ def mac(a: ArrayLike, b: ArrayLike) -> Float[np.ndarray, "*batch modes_a modes_b
     zero, or that holds NaN, gives NaN.
     """
     a, b = _comparable(a, b)
+    size_a, size_b = (np.vecdot(shapes.mT, shapes.mT).real for shapes in (a, b))
     with np.errstate(invalid="ignore"):
-        a, b = (shapes / np.linalg.norm(shapes, axis=-2, keepdims=True) for shapes in (a, b))
-    return np.abs(a.conj().mT @ b) ** 2
+        return np.abs(a.mT @ b.conj()) ** 2 / size_a[..., :, None] / size_b[..., None, :]
 
 
 def drift_mac(
@@ -48,10 +48,9 @@ def coverage(
             f"mean, std and truth must have the same modes, but have shapes {mean.shape}, "
             f"{std.shape} and {truth.shape}"
         )
-    moves = (truth != 0).any(axis=-1, keepdims=True)
-    margin = Z_95 * std - np.abs(mean - truth)
-    share = ((margin >= 0) & moves).sum(axis=-2) / moves.sum(axis=-2)
-    return np.where(np.isnan(margin).any(axis=-2), np.nan, share)
+    moves = (truth != 0).any(axis=-1)[..., None, :]
+    inside = np.heaviside(Z_95 * std - np.abs(mean - truth), 1)  # NaN stays NaN
+    return (moves @ inside)[..., 0, :] / moves.sum(axis=-1)
 
 
 def drift(

@@ -10,8 +10,8 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 import jaxmodal as jm
+from jaxmodal._lanes import compiled
 from jaxmodal._methods.beam import conditioning, prior
-from jaxmodal._methods.beam.batching import compiled_for_few
 from jaxmodal._methods.beam.hypotheses import SCALE_STD, Hypotheses, thin
 from jaxmodal._methods.beam.observation import make_layout
 
@@ -45,7 +45,7 @@ def test_the_mixture_is_dense_conditioning_averaged_by_evidence(sensors, x64, mo
         mixture = conditioning.condition(bank, layout, values, noise)
         return *conditioning.moments(mixture, bank.kernel_root), mixture
 
-    mean, std, mixture = compiled_for_few(run)(make_layout(built, places), values, noise)
+    mean, std, mixture = compiled(run, "cpu", hasty=True)(make_layout(built, places), values, noise)
 
     shapes, derivatives, candidates, roots = map(np.asarray, bank)
     scale = np.repeat(mixture.seen.scale, len(grid.nodes))

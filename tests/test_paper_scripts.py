@@ -19,7 +19,6 @@ OUTPUTS = {
     "script", sorted(EXPERIMENTS.glob("paper_*.py")), ids=lambda path: path.stem
 )
 def test_script_writes_its_results(script, tmp_path, monkeypatch, capsys):
-    monkeypatch.syspath_prepend(EXPERIMENTS)
     monkeypatch.setattr(sys, "argv", [script.name, "--draws", "3", "--out", str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")
     assert all((tmp_path / name).stat().st_size for name in OUTPUTS[script.stem])

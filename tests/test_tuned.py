@@ -50,7 +50,6 @@ def test_tuned_equals_plain(case):
     log_theta = np.log([1, 0.15]) + 0.5 * rng.standard_normal((4, 3, 2))
     penalty = np.array([0.0, 10, 1000, 1e5])
 
-    @_lanes.compiled_in_haste
     def tuned():
         lanes_last = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), data)
         value, gradient = programs.COUPLED.tuned(
@@ -73,8 +72,8 @@ def test_tuned_equals_plain(case):
             jm.nlml(log_theta, problem),
         )
 
-    expected = _lanes.compiled_in_haste(jax.vmap(plain))(log_theta, batch, penalty)
-    for ours, theirs in zip(tuned(), expected, strict=True):
+    expected = _lanes.compiled(jax.vmap(plain), "cpu", hasty=True)(log_theta, batch, penalty)
+    for ours, theirs in zip(_lanes.compiled(tuned, "cpu")(), expected, strict=True):
         assert_allclose(ours, theirs, rtol=1e-9, atol=1e-8)
 
 

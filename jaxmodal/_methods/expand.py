@@ -130,9 +130,10 @@ def _blanked(
 
 
 def _repeated_modes(data: Measurements) -> dict[str, Bool[np.ndarray, "realizations"]]:
-    if len(data.sensors) < 3:  # with fewer, different modes look alike by chance
-        return {}
-    shapes = np.where(np.isnan(data.shapes), 0, data.shapes)
+    missing = np.isnan(data.shapes)
+    # With fewer than three values, different modes look alike by chance.
+    too_few = np.sum(~missing, axis=1, keepdims=True) < 3
+    shapes = np.where(missing | too_few, 0, data.shapes)
     alike = np.triu(np.abs(mass_cosines(shapes, np.ones(len(data.sensors)))) > _SAME_SHAPE, k=1)
     return {
         f"modes {data.mode_numbers[i]} and {data.mode_numbers[j]} are alike at every sensor; if "

@@ -28,8 +28,9 @@ from jaxmodal._structure import Structure
 
 TUNED_FROM = 256  # realisations; fewer are done before the tuned program would have compiled
 _MOST_TUNED_POINTS = 64
+_TUNED_LANES = 32
 # Numbers of kernel entries, over all lanes.
-_FITS_IN_CACHE, _FITS_IN_MEMORY, _FITS_ON_GPU = 150_000, 4_000_000, 64_000_000
+_FITS_IN_MEMORY, _FITS_ON_GPU = 6_000_000, 64_000_000
 
 LogTheta = Float[np.ndarray, "realizations modes 2"]
 
@@ -125,10 +126,7 @@ class GPBatch:
         on_cpu = platform() == "cpu"
         is_large = size >= TUNED_FROM and points <= _MOST_TUNED_POINTS
         self.is_tuned = on_cpu and is_large and self.options.solver == "bfgs"
-        # Fewer than eight lanes would not fill a vector register.
-        wanted = (
-            max(8, chunk_size(_FITS_IN_CACHE, entries, 32)) if self.is_tuned else plain_lanes(size)
-        )
+        wanted = _TUNED_LANES if self.is_tuned else plain_lanes(size)
         budget = _FITS_IN_MEMORY if on_cpu else _FITS_ON_GPU
         self.lanes = chunk_size(budget, entries, wanted)
         self._chunk = self.lanes * chunk_size(

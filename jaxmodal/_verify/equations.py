@@ -14,7 +14,7 @@ from jaxmodal._errors import check_count
 from jaxmodal._gp.objective import mass_normalize, objective, orthogonality_error
 from jaxmodal._gp.regression import covariance, nlml, posterior
 from jaxmodal._gp.symbols import Symbols, symbols
-from jaxmodal._lanes import compiled_in_haste
+from jaxmodal._lanes import compiler_options, platform
 from jaxmodal._verify.cases import Case, make_case
 from jaxmodal._verify.check import GradientCheck, compare, references
 
@@ -36,12 +36,13 @@ def check_equations(
     """Every equation's check on every case, an equation at a time."""
     check_count("cases", cases)
     check_count("seed", seed, least=0)
+    jit = partial(jax.jit, compiler_options=compiler_options(platform(), hasty=True))
     with jax.enable_x64(True):
         drawn = [make_case(seed, index) for index in range(cases)]
-        symbols_of = compiled_in_haste(symbols)
+        symbols_of = jit(symbols)
         solved = [jax.device_get(symbols_of(case.log_theta, case.problem)) for case in drawn]
     for equation in equations or EQUATIONS:
-        program = compiled_in_haste(partial(_evaluate, equation))
+        program = jit(partial(_evaluate, equation))
         checks = []
         for case, modes in zip(drawn, solved, strict=True):
             with jax.enable_x64(True):

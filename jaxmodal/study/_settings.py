@@ -100,7 +100,7 @@ class Settings(_Table):
 
 def read_settings(path: Path) -> Settings:
     """The settings in a TOML file."""
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         return parse_settings(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, UInt32
 
 from jaxmodal._chunks import map_chunks
+from jaxmodal._lanes import compiled, platform
 from jaxmodal._measurements import check_measurements
 from jaxmodal._methods.expand import expand_checked
 from jaxmodal._methods.fit import Options
@@ -84,16 +85,16 @@ def standard_noise(
     """
     places = np.array(sensors, dtype=np.float32).view(np.uint32).tolist()
     names = np.array([(x, places[:i].count(x)) for i, x in enumerate(places)], dtype=np.uint32)
+    draw = compiled(_draw, platform(), "modes")
     with jax.enable_x64(True), jax.threefry_partitionable(True):
         key = jax.random.key(seed, impl="threefry2x32")
         return map_chunks(
-            lambda chunk, _: _draw(key, chunk, names, modes),
+            lambda chunk, _: draw(key, chunk, names, modes),
             indices.astype(np.uint32),
             _DRAWS_AT_ONCE,
         )
 
 
-@jax.jit(static_argnames="modes")
 def _draw(
     key: Array,
     indices: UInt32[Array, "realizations"],

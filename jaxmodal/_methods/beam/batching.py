@@ -1,22 +1,19 @@
 """Run a function of one realisation over a batch, in blocks of one compiled size."""
 
 from collections.abc import Callable
-from functools import cache, partial
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxmodal._chunks import map_chunks
 from jaxmodal._lanes import compiled, platform
 from jaxmodal._measurements import Batch
 
 _BLOCK = 32
-_FEW = 10
-
-# These compile four times sooner and run three times slower. They are not stable API.
-_HASTY_CPU_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_FEW = 10  # realisations that take less time than compiling well
 
 
 def map_realizations(
@@ -25,29 +22,13 @@ def map_realizations(
     shapes: Batch,
     noise: Batch,
     reproducible: bool = False,
-) -> list[np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """Stack `function(*constants, shapes[i], noise[i])`. Padding is never computed."""
-    if len(shapes) <= _FEW and not reproducible:
-        run = compiled_for_few(_map_block, "function")
-    else:
-        run = compiled(_map_block, platform(), "function")
-    blocks = []
-    for start in range(0, len(shapes), _BLOCK):
-        count = min(_BLOCK, len(shapes) - start)
-        padding = ((0, _BLOCK - count), (0, 0), (0, 0))
-        block = (np.pad(x[start : start + count], padding) for x in (shapes, noise))
-        blocks.append(run(function, constants, count, *block))
-    return [np.concatenate(parts)[: len(shapes)] for parts in zip(*blocks, strict=True)]
-
-
-@cache
-def compiled_for_few(function: Callable[..., Any], *static: str) -> Any:
-    """The function under `jax.jit`, for work that takes less time than compiling it well."""
-    try:
-        jax.jit(lambda: 0, compiler_options=_HASTY_CPU_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return jax.jit(function, static_argnames=static)
-    return jax.jit(function, static_argnames=static, compiler_options=_HASTY_CPU_OPTIONS)
+    hasty = len(shapes) <= _FEW and not reproducible
+    run = compiled(_map_block, platform(), "function", hasty=hasty)
+    return map_chunks(
+        lambda block, count: run(function, constants, count, *block), (shapes, noise), _BLOCK
+    )
 
 
 def _map_block(

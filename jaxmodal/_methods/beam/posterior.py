@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxmodal._lanes import compiled, platform
 from jaxmodal._measurements import Batch
-from jaxmodal._methods.beam.batching import compiled_for_few, map_realizations
+from jaxmodal._methods.beam.batching import map_realizations
 from jaxmodal._methods.beam.conditioning import Mixture, condition, moments
 from jaxmodal._methods.beam.grid import Grid
 from jaxmodal._methods.beam.observation import Layout, make_layout
@@ -59,8 +60,9 @@ class BeamPosterior:
         draws = np.full((len(shapes), count, len(self.structure.heights), shapes.shape[-1]), np.nan)
         with jax.enable_x64(True):
             grid, bank, layout = self._setting()
+            program = compiled(condition, platform(), hasty=True)
             for index, realization in enumerate(zip(shapes, noise, strict=True)):
-                mixture = jax.device_get(compiled_for_few(condition)(bank, layout, *realization))
+                mixture = jax.device_get(program(bank, layout, *realization))
                 if np.isfinite(mixture.weight).all():
                     at_nodes = _sample(mixture, np.asarray(bank.kernel_root), count, random)
                     draws[index] = grid.at_stations(at_nodes)
