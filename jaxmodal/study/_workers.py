@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Protocol
 
 import loky
@@ -90,19 +91,18 @@ class ClusterWorkers:
         self._executor = self._client.get_executor(pure=False)
 
     def size(self) -> int:
-        self._check_connection()
-        return max(1, sum(self._client.nthreads().values()))
+        with suppress(OSError):
+            if self._client.status == "running":
+                return max(1, sum(self._client.nthreads().values()))
+        raise ConnectionError(
+            f"lost the Dask scheduler at {self._address}; finished chunks are kept"
+        )
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future:
-        self._check_connection()
         return self._executor.submit(function, *args)
 
     def close(self) -> None:
         self._client.close()
-
-    def _check_connection(self) -> None:
-        if self._client.status != "running":
-            raise ConnectionError(f"lost the Dask scheduler at {self._address}")
 
 
 def _serve(parent: int) -> None:
