@@ -20,6 +20,8 @@ def as_numbers(
     name: str, values: object, *, allow_nan: bool = False, allow_complex: bool = False
 ) -> Inexact[np.ndarray, "..."]:
     """A double-precision copy of an argument. Masked entries become NaN."""
+    if values is None:
+        raise InputError(f"{name} must be numbers, not None")
     try:
         is_complex = np.iscomplexobj(values)  # type: ignore[arg-type]
         array = np.array(values, dtype=complex if is_complex else float)

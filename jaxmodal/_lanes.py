@@ -15,7 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-# Not stable API, and honoured by the outermost jit only. A test notices if they stop working.
+# Not stable API, and honoured by the outermost jit only. Those that a version of JAX lacks are left
+# out. Only `keep` matters much, and `check_tuning` notices its loss.
 CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # or `keep` is dropped before fusion
     "xla_cpu_prefer_vector_width": 512,
@@ -86,10 +87,22 @@ def compiler_options(target: str, *, hasty: bool = False) -> dict[str, Any]:
 
 
 @cache
+def check_tuning() -> None:
+    """Warn, once, if the CPU compiler fuses across `keep`."""
+
+    def loops(divide: Callable[[Any], Any]) -> int:
+        program = jax.jit(lambda x: divide(x * x + 1) * 2, compiler_options=compiler_options("cpu"))
+        return (program.lower(np.ones(64)).compile().as_text() or "").count(" fusion(")
+
+    if loops(keep) <= loops(lambda x: x):
+        text = f"large batches will be slow: JAX {jax.__version__} ignores jaxmodal's tuning"
+        warnings.warn(text, stacklevel=2)
+
+
+@cache
 def _is_known(option: tuple[str, Any]) -> bool:
     try:
         jax.jit(lambda: 0, compiler_options=dict([option])).lower().compile()
     except jax.errors.JaxRuntimeError:
-        warnings.warn(f"this JAX lacks {option[0]}, so jaxmodal may be slower", stacklevel=2)
         return False
     return True

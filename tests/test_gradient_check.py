@@ -86,5 +86,7 @@ def test_finite_differences_catch_autodiff_that_is_fooled():
 
 def test_python_branches_and_wrong_shapes():
     assert jm.check_gradient(lambda x: x**2 if x > 0 else -x, lambda x: 2 * x, 3.0)
+    with pytest.raises(jm.InputError, match="not NumPy"):
+        jm.check_gradient(np.sin, np.cos, 3.0)
     with pytest.raises(jm.InputError, match=r"expected \(2,\)"):
         jm.check_gradient(bowl, lambda x, centre: 1.0, [0.3, -2.0], 0.1)

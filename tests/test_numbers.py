@@ -65,6 +65,11 @@ def test_a_strongly_complex_mode_warns():
         expand(shapes=SHAPES + 1j * SHAPES[:, 2:] * [0, 1, 0], method="sogp")
 
 
+def test_a_forgotten_percent_sign_warns():
+    with pytest.warns(jm.ModalWarning, match="smaller than its noise"):
+        expand(noise=[0.005, 2, 0.005], method="sogp")
+
+
 def test_one_sensor_leaves_a_wide_band():
     result = expand(sensors=[20], shapes=SHAPES[-1:, :1])
     assert_allclose(result.mean[-1], SHAPES[-1, 0], rtol=0.01)

@@ -51,3 +51,19 @@ def test_metrics_worked_by_hand():
     assert_allclose(jm.coverage([[0], [3.19], [4.2]], np.full((3, 1), 0.1), b), [0.5])
     with pytest.raises(jm.InputError, match="cannot be compared"):
         jm.mac(a, b[1:])
+
+
+@pytest.mark.parametrize("heights", [(4.5, 3.5, 3.2), (4.5, 3.5, 3.5), (3.5, 3.5, 3.5)])
+def test_storey_heights_are_not_taken_for_elevations(heights, tmp_path):
+    path = tmp_path / "mass.csv"
+    path.write_text("Storey,Height (m),Mass\n1,{},95\n2,{},95\n3,{},80\n".format(*heights))
+    with pytest.raises(jm.InputError, match="Storey height"):
+        jm.io.read_structure(path)
+
+
+def test_heights_above_a_site_datum(tmp_path):
+    path = tmp_path / "mass.csv"
+    path.write_text("height,mass\n100,0\n104,95\n107,80\n")
+    assert "site datum" in jm.io.read_structure(path).notes[-1]
+    path.write_text("Storey,height,mass\nBase,100,0\n1,104,95\n2,107,80\n")
+    assert_allclose(jm.io.read_structure(path).heights, [100, 104, 107])

@@ -82,23 +82,17 @@ def test_even_storeys_need_one_exponential_per_station(paper):
     assert tabulate(problem).pairs.shape == (2, 54)
 
 
-def test_this_jax_still_honours_the_cpu_options():
-    def twice_used(x):
-        y = _lanes.keep(x * x + 1)
-        return y * 2 + y
-
-    def loops(options):
-        compiled = jax.jit(twice_used, compiler_options=options).lower(np.ones(64)).compile()
-        return compiled.as_text().count(" fusion(")
-
-    assert _lanes.compiler_options("cpu") == _lanes.CPU_OPTIONS
-    assert loops(_lanes.CPU_OPTIONS) > loops({})
+def test_this_jax_honours_the_tuning_and_its_loss_would_be_noticed(monkeypatch):
+    check = _lanes.check_tuning.__wrapped__
+    check()  # a warning would be an error here
+    monkeypatch.setattr(_lanes, "keep", lambda values: values)
+    with pytest.warns(UserWarning, match="will be slow"):
+        check()
 
 
-def test_a_lost_option_costs_only_a_warning(monkeypatch):
+def test_an_option_that_jax_lacks_is_left_out(monkeypatch):
     monkeypatch.setitem(_lanes.CPU_OPTIONS, "xla_no_such_option", True)
-    with pytest.warns(UserWarning, match="xla_no_such_option"):
-        assert _lanes.compiled(jnp.square, "cpu")(3.0) == 9
+    assert _lanes.compiled(jnp.square, "cpu")(3.0) == 9
 
 
 @pytest.mark.parametrize(

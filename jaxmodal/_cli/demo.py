@@ -26,7 +26,7 @@ def demo(
     shapes = truth[_SENSORS] + _NOISE * np.random.default_rng(seed).standard_normal((5, 5))
     print(
         "53 floors with a damaged 15th storey; sensors on floors 10, 20, 30, 40 and 53; "
-        "one draw of 2% noise.",
+        "one draw of noise 0.02 on modes of unit norm.",
         file=sys.stderr,
     )
     print(

@@ -71,6 +71,8 @@ def expand(
     Raises:
         InputError: The input cannot be used. Doubtful results warn with `ModalWarning`.
     """
+    if noise is None and method in ("spline", "serep"):  # they ignore it, so none need be given
+        noise = 0.0
     data = check_measurements(structure, sensors, shapes, noise, mode_numbers)
     options = Options(penalty, solver, kernel, start, bounds, max_evaluations, model_shapes)
     result = expand_checked(structure, data, method, options)
@@ -96,7 +98,7 @@ def expand_checked(
     if unusable.any():
         fitted = {name: _blanked(values, unusable) for name, values in fitted.items()}
     fitted["status"] = as_statuses(status)
-    doubts = _repeated_modes(data) | fit.warnings
+    doubts = _drowned_modes(data) | _repeated_modes(data) | fit.warnings
     flagged = {text: applies & ~unusable for text, applies in doubts.items()}
     result = Expansion(
         **fitted,
@@ -127,6 +129,15 @@ def _blanked(
     if values is None:
         return None
     return np.where(unusable, np.nan if values.dtype.kind == "f" else 0, values.T).T
+
+
+def _drowned_modes(data: Measurements) -> dict[str, Bool[np.ndarray, "realizations"]]:
+    drowned = ~(np.abs(data.shapes) >= data.noise).any(axis=1)
+    return {
+        f"every value of mode {number} is smaller than its noise; the noise is in the unit of the "
+        "shapes, unless it ends in %": applies
+        for number, applies in zip(data.mode_numbers, np.transpose(drowned), strict=True)
+    }
 
 
 def _repeated_modes(data: Measurements) -> dict[str, Bool[np.ndarray, "realizations"]]:

@@ -12,7 +12,7 @@ from jaxmodal._errors import InputError
 from jaxmodal._gp import programs
 from jaxmodal._gp.kernel_table import tabulate
 from jaxmodal._gp.problem import BOUNDS, START, empty_problem, resolve_kernel
-from jaxmodal._lanes import compiled, plain_lanes, platform
+from jaxmodal._lanes import check_tuning, compiled, plain_lanes, platform
 from jaxmodal._limits import MAX_KERNEL_ENTRIES
 from jaxmodal._measurements import Measurements
 from jaxmodal._methods.fit import Fit, Options
@@ -126,6 +126,8 @@ class GPBatch:
         on_cpu = platform() == "cpu"
         is_large = size >= TUNED_FROM and points <= _MOST_TUNED_POINTS
         self.is_tuned = on_cpu and is_large and self.options.solver == "bfgs"
+        if self.is_tuned:
+            check_tuning()
         wanted = _TUNED_LANES if self.is_tuned else plain_lanes(size)
         budget = _FITS_IN_MEMORY if on_cpu else _FITS_ON_GPU
         self.lanes = chunk_size(budget, entries, wanted)

@@ -97,6 +97,8 @@ def check_gradient(
             found = jax.jit(lambda x: references(lambda x: function(x, *args), x))(point)
         except jax.errors.ConcretizationTypeError:  # the function branches in Python
             found = references(lambda x: function(x, *args), point, _map_in_python)
+        except jax.errors.TracerArrayConversionError as error:
+            raise InputError("function must be written in jax.numpy, not NumPy") from error
     return compare(claimed, found, point, condition)
 
 

@@ -150,11 +150,13 @@ def unplaced(table: Table) -> InputError:
 
 
 def _check_rising(table: Table, column: Column, heights: Heights) -> None:
-    """A height that goes up and down with the floors is that of each storey."""
+    """A height that does not rise with the floors may be that of each storey."""
     for floors in table.having(Role.FLOOR)[:1]:
         numbers = floor_numbers(table, floors) if all(floors.labels) else None
-        steps = np.diff(heights[np.argsort(numbers)]) if numbers is not None else np.zeros(0)
-        if (steps < 0).any() and (steps > 0).any():
+        if numbers is None:
+            continue
+        order = np.argsort(numbers)
+        if ((np.diff(numbers[order]) > 0) & (np.diff(heights[order]) <= 0)).any():
             raise table.error(
                 f"{column.name} does not rise with {floors.name}; if it is the height of each "
                 "storey, call it 'Storey height', and otherwise 'Elevation'"

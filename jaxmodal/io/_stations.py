@@ -195,6 +195,11 @@ def _from_table(
     is_spread = column is not None and column.meaning.part == "spread"
     if FIXED_STATIONS[supports] and not is_base.any() and heights[0] > 0:
         table.note("no row is at height 0 or called Base, so a fixed base is added at 0")
+        if heights[0] > np.ptp(heights) > 0:
+            table.note(
+                f"that makes the first storey {heights[0]:g} tall, more than all the others; if "
+                "the heights are above a site datum, label the base's row Base in a Storey column"
+            )
         heights = np.append(0.0, heights)
         mass = None if mass is None else np.append(0.0, mass)
     elif FIXED_STATIONS[supports] and heights[0] and not is_base[station == 0].any():
