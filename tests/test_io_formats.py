@@ -135,7 +135,8 @@ def test_a_file_that_pyuff_wrote_with_units_and_binary_spectra(tmp_path):
     shape = SHAPES[:, 0] + 1j * SHAPES[:, 1]
     units = {"units_code": 5, "length": 1000.0, "force": 1000.0, "temp": 1.0, "temp_offset": 0.0}
     mode = {"analysis_type": 3, "data_ch": 2, "spec_data_type": 8, "load_case": 1, "mode_n": 4}
-    pyuff.UFF("a.uff").write_sets(
+    uff = pyuff.UFF("a.uff")
+    (getattr(uff, "write_datasets", None) or uff.write_sets)(
         [
             {"type": 164, **units},
             {"type": 15, "node_nums": nodes, "x": [1e3, 2e3, 4e3], "y": zeros, "z": zeros},

@@ -119,7 +119,8 @@ def test_matlab_gets_the_variables_of_the_appendix(full, batch):
 
 def test_pyuff_reads_the_universal_file(full):
     write_result(full, "a.uff")
-    geometry, line, *modes = pyuff.UFF("a.uff").read_sets()
+    uff = pyuff.UFF("a.uff")
+    geometry, line, *modes = (getattr(uff, "read_datasets", None) or uff.read_sets)()
     assert geometry["z"] == TOWER.heights.tolist() and line["nodes"].tolist() == [1, 2, 3, 4, 5]
     assert [mode["mode_n"] for mode in modes] == [1, 3]
     assert_allclose(np.transpose([mode["r1"] for mode in modes]), full.mean, rtol=5e-6)

@@ -71,8 +71,6 @@ def expand(
     Raises:
         InputError: The input cannot be used. Doubtful results warn with `ModalWarning`.
     """
-    if noise is None and method in ("spline", "serep"):  # they ignore it, so none need be given
-        noise = 0.0
     data = check_measurements(structure, sensors, shapes, noise, mode_numbers)
     options = Options(penalty, solver, kernel, start, bounds, max_evaluations, model_shapes)
     result = expand_checked(structure, data, method, options)

@@ -122,7 +122,9 @@ def write(output: Output, file: BinaryIO) -> None:
     ]
     with TemporaryDirectory() as folder:  # pyuff writes only to a path
         path = Path(folder) / "result.uff"
-        pyuff.UFF(str(path)).write_sets(datasets, mode="overwrite")
+        uff = pyuff.UFF(str(path))
+        # Newer pyuff renames the method, but needs a newer Python than we do.
+        (getattr(uff, "write_datasets", None) or uff.write_sets)(datasets, mode="overwrite")
         file.write(path.read_bytes())
 
 
