@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, as_numbers, check_choice, check_count
@@ -22,6 +22,7 @@ FIXED_STATIONS: dict[str, tuple[int, ...]] = {
 
 # Matrices exported as text keep about seven digits.
 _MASS_ROUNDING = 1e-6
+_NEAR_STATION = 1e-6  # of the length
 
 
 class Structure:
@@ -74,6 +75,15 @@ class Structure:
             f"{self.heights[-1]:g}, {'lumped' if self.mass.ndim == 1 else 'full'} mass, "
             f"{self.supports}>"
         )
+
+
+def nearest_stations(
+    structure: Structure, heights: Float[np.ndarray, "n"]
+) -> tuple[Int[np.ndarray, "n"], Bool[np.ndarray, "n"]]:
+    """The station nearest to each height, and whether it is at that height."""
+    stations = structure.heights
+    nearest = np.rint(np.interp(heights, stations, np.arange(len(stations)))).astype(int)
+    return nearest, np.abs(stations[nearest] - heights) <= _NEAR_STATION * np.ptp(stations)
 
 
 def _checked_heights(values: ArrayLike) -> Float[np.ndarray, "stations"]:

@@ -1,5 +1,6 @@
 """What SOGP and CONS-SOGP share: a batch made ready for the solver, and the fit that follows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxmodal._errors import InputError
 from jaxmodal._gp import programs
 from jaxmodal._gp.kernel_table import tabulate
 from jaxmodal._gp.problem import BOUNDS, START, empty_problem, resolve_kernel
+from jaxmodal._gp.tuned import Observations
 from jaxmodal._lanes import check_tuning, compiled, plain_lanes, platform
 from jaxmodal._limits import MAX_KERNEL_ENTRIES
 from jaxmodal._measurements import Measurements
@@ -52,11 +54,12 @@ class GPBatch:
             lambda chunk, _: observe(self.geometry, *chunk), (data.shapes, data.noise), self._chunk
         )
 
-    def solve_mode(self, mode: int) -> Solution:
-        """Minimise one mode's Eq. 10 in every realisation."""
+    def solve_modes(self) -> Iterator[Solution]:
+        """Minimise each mode's Eq. 10 in every realisation, a mode at a time."""
         table = tabulate(self.geometry, with_stations=False) if self.is_tuned else None
-        items = jax.tree.map(lambda field: field[:, :, mode], self.observations)
-        return self._solve(programs.ONE_MODE, table, slice(mode, mode + 1), self.start, items)
+        for mode in range(len(self.data.mode_numbers)):
+            items = Observations(*(field[:, :, mode] for field in self.observations))
+            yield self._solve(programs.ONE_MODE, table, slice(mode, mode + 1), self.start, items)
 
     def solve_coupled(
         self, penalty: Float[np.ndarray, "rows"], rows: Any = slice(None)

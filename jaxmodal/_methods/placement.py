@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, as_numbers, check_count
@@ -11,7 +11,7 @@ from jaxmodal._methods.beam.grid import tributary_edges
 from jaxmodal._methods.beam.hypotheses import REGIMES
 from jaxmodal._methods.beam.prior import HIGHEST_MODE, Bank, beam_prior
 from jaxmodal._methods.sensor_search import Belief, choose
-from jaxmodal._structure import Structure
+from jaxmodal._structure import Structure, nearest_stations
 
 _MOST_SENSORS = 500
 _MOST_CANDIDATES = 400
@@ -20,7 +20,6 @@ _FEW_SENSORS = 40
 _JOINT_MODES = 8
 _SCALE_VARIANCE = 0.1
 _NOISE_RANGE = (1e-3, 1e3)  # of a mode's root mean square; taking a sensor away divides by it
-_NEAR_STATION = 1e-6  # of the length
 
 
 def place_sensors(
@@ -99,14 +98,14 @@ def _candidates(
 ) -> Float[np.ndarray, "candidates"]:
     """The heights that may take a new sensor; an even selection, if they are very many."""
     forbidden = np.ravel(as_numbers("forbid", forbid))
-    stations, is_there = _nearest_stations(structure, forbidden)
+    stations, is_there = nearest_stations(structure, forbidden)
     if not is_there.all():
         stray = is_there.argmin()
         raise InputError(
             f"there is no station at the forbidden height {forbidden[stray]:.10g}; the nearest is "
             f"at {structure.heights[stations[stray]]:.10g}"
         )
-    occupied, is_there = _nearest_stations(structure, kept)
+    occupied, is_there = nearest_stations(structure, kept)
     both = np.intersect1d(stations, occupied[is_there])
     if both.size:
         raise InputError(f"height {structure.heights[both[0]]:.10g} is both kept and forbidden")
@@ -120,15 +119,6 @@ def _candidates(
         )
     most = min(len(heights), max(_MOST_CANDIDATES, 2 * needed))
     return heights[np.rint(np.linspace(0, len(heights) - 1, most)).astype(int)]
-
-
-def _nearest_stations(
-    structure: Structure, heights: Float[np.ndarray, "n"]
-) -> tuple[Int[np.ndarray, "n"], Bool[np.ndarray, "n"]]:
-    """The station nearest to each height, and whether it is at that height."""
-    stations = structure.heights
-    nearest = np.rint(np.interp(heights, stations, np.arange(len(stations)))).astype(int)
-    return nearest, np.abs(stations[nearest] - heights) <= _NEAR_STATION * np.ptp(stations)
 
 
 def _checked_noise(noise: float | str) -> tuple[float, bool]:

@@ -12,7 +12,6 @@ from jaxmodal._structure import Structure
 def fit(structure: Structure, data: Measurements, options: Options) -> Fit:
     """A realisation's status is that of its worst mode, and its evaluations are their sum."""
     batch = GPBatch(structure, data, options)
-    searches = [batch.solve_mode(mode) for mode in range(len(data.mode_numbers))]
-    x, values, statuses, evaluations = zip(*searches, strict=True)
+    x, values, statuses, evaluations = zip(*batch.solve_modes(), strict=True)
     found = Solution(np.hstack(x), sum(values), np.max(statuses, axis=0), sum(evaluations))
     return batch.conclude(found)[0]

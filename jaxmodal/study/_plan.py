@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 from jaxmodal._errors import InputError, ModalWarning, check_count
 from jaxmodal._measurements import checked_sensors
 from jaxmodal._shear_building import shear_building
-from jaxmodal._structure import Structure
+from jaxmodal._structure import Structure, nearest_stations
 from jaxmodal.io import Modes, read_modes, read_structure
 from jaxmodal.study._settings import Settings
 
@@ -133,10 +133,10 @@ def _at_stations(key: str, modes: Modes, structure: Structure) -> Shapes:
     _pass_on(modes.notes)
     if np.iscomplexobj(modes.shapes):
         raise InputError(f"structure.{key}: the shapes must be real")
-    nearest = np.rint(np.interp(modes.heights, heights, np.arange(len(heights)))).astype(int)
-    strays = np.abs(heights[nearest] - modes.heights) > 1e-6 * np.ptp(heights)
-    if strays.any():
-        raise InputError(f"structure.{key}: no station is at height {modes.heights[strays][0]:g}")
+    nearest, is_there = nearest_stations(structure, modes.heights)
+    if not is_there.all():
+        stray = modes.heights[is_there.argmin()]
+        raise InputError(f"structure.{key}: no station is at height {stray:g}")
     shapes = np.where(fixed[:, None], 0.0, np.full(modes.shapes.shape[1], np.nan))
     shapes[nearest] = modes.shapes
     gaps = np.isnan(shapes).any(axis=1)
