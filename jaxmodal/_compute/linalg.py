@@ -18,6 +18,7 @@ from jaxtyping import Array, Float
 from jaxmodal._compute.lanes import platform
 
 _RUNS_IN_PLACE = 190_000  # operations; jaxlib spreads a batch from 200,000 on
+_MOST_UNROLLED = 6  # pieces; a loop over them copies each several times
 _SVD_COST = 30  # times rows x columns x the larger of them; above jaxlib's own estimate
 
 Square = Float[Array, "*batch n n"]
@@ -88,7 +89,12 @@ def _in_safe_pieces(function: Callable[..., Any], cost: int, *matrices: Array) -
         if math.prod(batch) <= piece:
             return function(*matrices)
         stacks = [x.reshape(-1, *x.shape[-2:]) for x in matrices]
-        results = jax.lax.map(lambda each: function(*each), stacks, batch_size=piece)
+        firsts = range(0, len(stacks[0]), piece)
+        if len(firsts) > _MOST_UNROLLED:
+            results = jax.lax.map(lambda each: function(*each), stacks, batch_size=piece)
+        else:
+            parts = [function(*(x[first : first + piece] for x in stacks)) for first in firsts]
+            results = jax.tree.map(lambda *x: jnp.concatenate(x), *parts)
         return jax.tree.map(lambda x: x.reshape(*batch, *x.shape[1:]), results)
 
     @apply.def_vmap

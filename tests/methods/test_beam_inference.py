@@ -1,6 +1,7 @@
 """The fast algebra of the beam prior, against dense Gaussian conditioning."""
 
 import warnings
+from collections import OrderedDict
 from functools import partial
 
 import jax
@@ -13,6 +14,7 @@ from scipy.stats import multivariate_normal
 import jaxmodal as jm
 from jaxmodal._methods.beam import arrays, conditioning, frequencies, hypotheses, prior
 from jaxmodal._methods.beam.hypotheses import Hypotheses, thin
+from jaxmodal._methods.beam.mixture import moments
 from jaxmodal._methods.beam.observation import make_layout
 from jaxmodal._methods.beam.regimes import SCALE_STD
 
@@ -28,7 +30,7 @@ def test_the_mixture_is_dense_conditioning_averaged_by_evidence(sensors, x64, mo
     values = 3 * np.sin(np.outer(places, [1.5, 4.5])) + noise * random.normal(size=noise.shape)
     values[1, 0] = np.nan
 
-    count, rank = 4, bank.derivatives.shape[-1]
+    count, rank = 4, bank.derivatives.shape[-2]
     is_beam = np.array([[1, 1], [1, 0], [1, 1], [0, 0]], dtype=bool)
     guesses = Hypotheses(
         log_weight=random.normal(size=count),
@@ -45,7 +47,7 @@ def test_the_mixture_is_dense_conditioning_averaged_by_evidence(sensors, x64, mo
 
     bank = jax.device_get(bank)
     mixture = conditioning.condition(bank, make_layout(built, places), values, noise)
-    mean, std = conditioning.moments(mixture, bank.kernel_root)
+    mean, std = moments(mixture, bank.kernel_root)
 
     shapes, derivatives, *_, candidates, roots = bank
     scale = np.repeat(mixture.seen.scale, len(grid.nodes))
@@ -56,7 +58,7 @@ def test_the_mixture_is_dense_conditioning_averaged_by_evidence(sensors, x64, mo
     for guess in map(Hypotheses._make, zip(*guesses, strict=True)):
         index = guess.member, candidates[[0, 1], guess.offset]
         own = block_diag(*(SCALE_STD * guess.is_beam[:, None] * shapes[index])).T
-        shared = np.vstack(guess.amplitude[:, None, None] * derivatives[index] * guess.stiffness)
+        shared = np.vstack(guess.amplitude[:, None, None] * derivatives[index].mT * guess.stiffness)
         rest = block_diag(*(guess.discrepancy[:, None, None] * roots))
         factor = scale[:, None] * np.hstack([own, shared, rest])
         covariance = factor @ factor.T
@@ -76,6 +78,25 @@ def test_the_mixture_is_dense_conditioning_averaged_by_evidence(sensors, x64, mo
     close(mixture.findings.log_evidence - constant, logsumexp(guesses.log_weight + evidence))
     close(mean.T.ravel(), expected)
     close(std.T.ravel() ** 2, variance)
+
+
+@pytest.mark.parametrize("supports", ["fixed-free", "pinned-pinned", "free-free"])
+def test_dropping_the_features_that_a_member_lacks_changes_nothing(supports, monkeypatch):
+    monkeypatch.setattr(prior, "_MOST_MEMBERS", 32)
+    structure = jm.Structure(np.arange(13), supports=supports)
+    shapes = np.sin(np.outer([2, 5, 7, 10], [0.2, 0.5]))
+
+    def fit():
+        monkeypatch.setattr(prior, "_recent", OrderedDict())
+        with warnings.catch_warnings(action="ignore", category=jm.ModalWarning):
+            result = jm.expand(structure, [2, 5, 7, 10], shapes, 0.05, "beam", frequencies=[1, 3])
+        return result, next(iter(prior._recent.values())).bank.patterns.shape[1]
+
+    lean, rank = fit()
+    monkeypatch.setattr(prior, "patterns_in_use", lambda _: (np.arange(24), 24))
+    full, _ = fit()
+    assert rank < 24
+    np.testing.assert_allclose([lean.mean, lean.std], [full.mean, full.std], atol=1e-11)
 
 
 def test_frequencies_are_dense_conditioning_under_each_verdict():

@@ -52,15 +52,15 @@ def _prior_moments(
     bank: Bank, modes: Int[np.ndarray, "modes"]
 ) -> tuple[Float[np.ndarray, "modes nodes"], Float[np.ndarray, "modes nodes modes nodes"]]:
     """The mean and covariance of some modes over all members and regimes."""
-    shapes, derivatives, *_, candidates, roots = map(np.asarray, bank)
+    shapes, derivatives, *_, patterns, candidates, roots = map(np.asarray, bank)
     shapes, derivatives = (x[:, candidates[modes, 0]].astype(float) for x in (shapes, derivatives))
     # A member's signs are arbitrary, so they are turned to agree with the commonest shape.
     commonest = np.linalg.eigh(np.einsum("mjn,mjk->jnk", shapes, shapes))[1][..., -1]
     signs = np.copysign(1, np.vecdot(shapes, commonest))[..., None]
     mean = np.mean(signs * shapes, axis=0)
-    rank = derivatives.shape[-1]
+    derivatives = derivatives.mT
     derivatives *= signs[..., None]
-    derivatives *= np.sqrt(sum(x.probability * x.stiffness(rank) ** 2 for x in REGIMES))
+    derivatives *= np.sqrt(sum(x.probability * x.stiffness(patterns) ** 2 for x in REGIMES))
     covariance = np.tensordot(signs * shapes - mean, signs * shapes - mean, (0, 0))
     for some in np.array_split(derivatives, 8):
         covariance += np.tensordot(some, some, ((0, 3), (0, 3)))

@@ -2,8 +2,8 @@
 
 `docs/beam-prior.md` derives it. The prior is built once per structure, on the host: `grid`,
 `population`, `mechanics`, `prior`. Each realisation then passes through `observation`,
-`hypotheses` and `conditioning`, with `regimes` and `frequencies`, in NumPy or as compiled code
-(`arrays`). `inference` joins the two, for `line`, `posterior` and `diagnosis`.
+`hypotheses`, `conditioning` and `mixture`, with `regimes` and `frequencies`, in NumPy or as
+compiled code (`arrays`). `inference` joins the two, for `line`, `posterior` and `diagnosis`.
 """
 
 from jaxmodal._methods.beam.line import fit_line

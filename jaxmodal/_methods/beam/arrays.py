@@ -4,18 +4,21 @@ A few realisations run in NumPy, which is done before JAX could have traced them
 compiled code. Each function here follows the kind of array that it is given.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxmodal._compute import lanes, linalg
 
 Array = Any  # of NumPy or of JAX
 
-_SHORT_SUM = 10  # terms, up to which a fused loop beats XLA's matrix product on a CPU
+# Up to so many terms, a fused loop beats XLA's matrix product on a CPU.
+_SHORT_SUM, _SHORT_GRAM = 10, 32
+_CHAIN = 6
 
 
 def library(values: Array) -> Any:
@@ -36,10 +39,37 @@ def total(terms: Array, axis: int) -> Array:
 def product(left: Float[Array, "*batch i k"], right: Float[Array, "*batch k j"]) -> Array:
     """`left @ right`, where k is often small and j is not."""
     terms = left.shape[-1]
-    if not _is_jax(right) or terms > _SHORT_SUM:
+    if not (_is_jax(left) or _is_jax(right)) or terms > _SHORT_SUM:
         return left @ right
-    left = lanes.keep(jnp.asarray(left))
-    return sum(left[..., k, None] * right[..., None, k, :] for k in range(terms))
+    return _added([left[..., k, None] * right[..., None, k, :] for k in range(terms)])
+
+
+def gram(columns: Float[Array, "count rows n"]) -> Float[Array, "count n n"]:
+    """CᵀC."""
+    if not _is_jax(columns) or columns.shape[1] > _SHORT_GRAM:
+        return columns.mT @ columns
+    return _added([row[:, :, None] * row[:, None] for row in jnp.unstack(columns, axis=1)])
+
+
+def squared_lengths(
+    factor: Float[Array, "count n n"], sides: Float[Array, "count modes n k"]
+) -> Float[Array, "count modes k"]:
+    """Those of the columns of L⁻¹B. Compiled, it is one loop that skips the zeros of L."""
+    if not _is_jax(factor):
+        inverse = solve_lower(factor, np.broadcast_to(np.eye(factor.shape[-1]), factor.shape))
+        return np.sum((inverse[:, None] @ sides) ** 2, axis=2)
+    reciprocals, solved = keep(1 / jnp.diagonal(factor, axis1=1, axis2=2)), list[Array]()
+    for i in range(factor.shape[-1]):
+        known = _added([factor[:, i, j, None, None] * row for j, row in enumerate(solved)])
+        solved.append((sides[:, :, i] - known) * reciprocals[:, i, None, None])
+    return keep(sum(row**2 for row in solved))
+
+
+def only_if(is_needed: Bool[Array, ""], test: Callable[[], Bool[Array, ""]]) -> Bool[Array, ""]:
+    """`is_needed and test()`."""
+    if _is_jax(is_needed):
+        return jax.lax.cond(is_needed, test, lambda: np.False_)
+    return is_needed and test()
 
 
 def largest(values: Float[Array, "all"], count: int) -> Int[Array, "count"]:
@@ -84,6 +114,15 @@ def solve_lower(factor: Float[Array, "*batch n n"], sides: Float[Array, "*batch 
     return solved
 
 
+def solve_transposed(
+    factor: Float[Array, "*batch n n"], sides: Float[Array, "*batch n k"]
+) -> Array:
+    """L⁻ᵀB."""
+    if _is_jax(factor):
+        return linalg.solve_lower(factor, sides, transposed=True)
+    return solve_lower(factor.mT[..., ::-1, ::-1], sides[..., ::-1, :])[..., ::-1, :]
+
+
 def svd(matrix: Float[Array, "*batch rows columns"]) -> tuple[Array, Array, Array]:
     """The thin decomposition U, s, Vᵀ. A matrix that is not finite gives NaN."""
     if _is_jax(matrix):
@@ -91,6 +130,11 @@ def svd(matrix: Float[Array, "*batch rows columns"]) -> tuple[Array, Array, Arra
     is_finite = np.isfinite(matrix)
     left, sizes, right = np.linalg.svd(np.where(is_finite, matrix, 0), full_matrices=False)
     return left, sizes if is_finite.all() else np.nan * sizes, right
+
+
+def _added(terms: list[Array]) -> Array:
+    """In short chains, which the processor overlaps."""
+    return sum(sum(terms[i : i + _CHAIN]) for i in range(0, len(terms), _CHAIN))
 
 
 def _is_jax(values: Array) -> bool:

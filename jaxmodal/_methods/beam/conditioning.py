@@ -4,8 +4,9 @@ Mode j is  aⱼ μⱼ + âⱼ Jⱼ z + dⱼ:  the member's shape times an unknow
 change under a stiffness pattern z that all modes share, and a discrepancy. Given z the modes are
 independent, so the only dense factorisation has the size of z. `condition` takes these steps:
 
-1. Whiten: divide each reading by the deviation of its noise and discrepancy together.
-2. Weigh: integrate out each factor aⱼ, and then z, which leaves the explanation's evidence.
+1. Whiten: divide each reading by the deviation of its noise and discrepancy together, and
+   integrate out each factor aⱼ.
+2. Weigh: integrate out z, which leaves the explanation's evidence.
 3. Thin the explanations to a few components, and find the posterior of each at the nodes.
 """
 
@@ -13,22 +14,25 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from jaxmodal._methods.beam import frequencies
 from jaxmodal._methods.beam.arrays import (
     Array,
     chances,
     cholesky,
+    gram,
     keep,
     library,
     log_sum_exp,
+    only_if,
     product,
-    solve_lower,
+    solve_transposed,
     total,
 )
 from jaxmodal._methods.beam.frequencies import Factor
 from jaxmodal._methods.beam.hypotheses import Hypotheses, shortlist, thin
+from jaxmodal._methods.beam.mixture import Findings, Mixture
 from jaxmodal._methods.beam.observation import Layout, Observation, observe
 from jaxmodal._methods.beam.prior import Bank
 from jaxmodal._methods.beam.regimes import CLOSE, SCALE_STD
@@ -43,53 +47,17 @@ _FAINT_NOISE = 0.005  # of a mode's largest value
 _LITTLE_LOSS = 1.5  # of log evidence, which other explanations may well make up
 
 
-class Findings(NamedTuple):
-    """What the explanations of one realisation, or of each in a batch, say about the data.
-
-    Attributes:
-        beam_weight: The probability that a mode is not model-free.
-        log_evidence: The log density of the readings, up to a constant.
-        discrepancy: The expected size of what mechanics miss, in the mode where they miss most.
-        noise_in_doubt: Whether a larger noise is worth a fit of its own.
-        wrong_frequency: The probability that one mode's is the wrong one; last, that all are.
-    """
-
-    beam_weight: Float[Array, "*batch modes"]
-    log_evidence: Float[Array, "*batch"]
-    discrepancy: Float[Array, "*batch"]
-    noise_in_doubt: Bool[Array, "*batch"]
-    wrong_frequency: Float[Array, "*batch modes+1"]
-
-
-class Mixture(NamedTuple):
-    """A posterior over the nodes. Under a component, with standard normal z, a and d, mode j is
-
-    mean + z @ shared + own * a + discrepancy * L (d - Vᵀ (1 - unexplained) V d),
-
-    in units of `seen.scale`, where L is the kernel's root and V is `seen.directions`.
-    """
-
-    weight: Float[Array, "components"]
-    mean: Float[Array, "components modes nodes"]
-    shared: Float[Array, "components rank modes nodes"]
-    own: Float[Array, "components modes nodes"]
-    discrepancy: Float[Array, "components modes"]
-    unexplained: Float[Array, "components modes channels"]
-    seen: Observation
-    findings: Findings
-
-
 class _Whitened(NamedTuple):
     """The data and the explanations, divided by the deviation of noise plus discrepancy.
 
     Attributes:
+        columns: What the sensors see of each pattern, then their readings; both less the factor.
         shape: u, what the sensors see of the member's mode for a standard normal factor.
         length: √(1 + uᵀu), by which the readings narrow that factor.
     """
 
-    values: Float[Array, "count modes channels"]
+    columns: Float[Array, "count modes channels rank+1"]
     shape: Float[Array, "count modes channels"]
-    derivatives: Float[Array, "count modes channels rank"]
     deviation: Float[Array, "count modes channels"]
     length: Float[Array, "count modes 1"]
 
@@ -103,7 +71,7 @@ def condition(
 ) -> Mixture:
     """The posterior of one realisation. Without frequencies, none of their work is compiled."""
     xp, seen = library(shapes), observe(layout, shapes, noise)
-    guesses = shortlist(layout, seen, log_hertz)
+    guesses = shortlist(bank, layout, seen, log_hertz)
     whitened = _whiten(bank, layout, seen, guesses)
     evidence, factor = _weigh(whitened)
     if log_hertz is not None:
@@ -121,12 +89,15 @@ def condition(
         factor = frequencies.updated(_rows(ratios, kept), factor, frequencies.drawn(verdicts[kept]))
 
     close_is_unlikely = chance @ (worst_mode <= CLOSE.discrepancy) < _CLOSE_IS_UNLIKELY
-    gain = _gain_from_noise(bank, layout, seen, components, evidence[kept])
+
+    def is_worth_trying() -> Array:
+        return _gain_from_noise(bank, layout, seen, components, evidence[kept]) > -_LITTLE_LOSS
+
     findings = Findings(
         beam_weight=xp.minimum(chance @ guesses.is_beam, 1),
         log_evidence=log_sum_exp(log_weight) + seen.log_remainder(1.0),
         discrepancy=chance @ worst_mode,
-        noise_in_doubt=close_is_unlikely & (gain > -_LITTLE_LOSS),
+        noise_in_doubt=only_if(close_is_unlikely, is_worth_trying),
         wrong_frequency=wrong_frequency,
     )
     return Mixture(
@@ -137,24 +108,6 @@ def condition(
         seen=seen,
         findings=findings,
     )
-
-
-def moments(
-    mixture: Mixture, kernel_root: Float[Array, "modes nodes basis"]
-) -> tuple[Float[Array, "nodes modes"], Float[Array, "nodes modes"]]:
-    """The mean and standard deviation, in the user's units."""
-    xp, weight = library(mixture.mean), mixture.weight[:, None, None]
-    # A unit discrepancy has a part along each direction that the sensors see, and a rest.
-    visible = (mixture.seen.directions @ kernel_root.mT) ** 2
-    unseen = xp.maximum(xp.sum(kernel_root**2, axis=-1) - visible.sum(axis=1), 0)
-    power = weight * mixture.discrepancy[..., None] ** 2
-    unresolved = total(power * mixture.unexplained**2, axis=0)
-    of_discrepancy = total(power, axis=0) * unseen + total(unresolved[..., None] * visible, axis=1)
-
-    mean = total(weight * mixture.mean, axis=0)
-    of_mechanics = (mixture.mean - mean) ** 2 + mixture.own**2 + total(mixture.shared**2, axis=1)
-    variance = total(weight * of_mechanics, axis=0) + of_discrepancy
-    return mean.T * mixture.seen.scale, xp.sqrt(variance).T * mixture.seen.scale
 
 
 def _whiten(
@@ -168,28 +121,24 @@ def _whiten(
     shape = keep(
         SCALE_STD * guesses.is_beam[..., None] * product(rotation, shape[..., None])[..., 0]
     )
-    derivatives = product(
-        guesses.amplitude[..., None, None] * rotation,
-        keep(layout.derivatives[guesses.in_bank(bank.candidates)]),
-    )
-    return _Whitened(
-        values=seen.values / deviation,
-        shape=shape,
-        derivatives=keep(derivatives * guesses.stiffness[:, None, None]),
-        deviation=deviation,
-        length=xp.sqrt(1 + xp.sum(shape**2, axis=-1, keepdims=True)),
-    )
+    length = keep(xp.sqrt(1 + xp.sum(shape**2, axis=-1, keepdims=True)))
+
+    def without_factor(columns: Array) -> Array:
+        """Multiplying by (I + uuᵀ)^-½ integrates out the factor of each mode's shape u."""
+        along = keep(product(shape[..., None, :], columns))
+        return columns - keep(shape / (length * (length + 1)))[..., None] * along
+
+    rotation = keep(guesses.amplitude[..., None, None] * without_factor(keep(rotation)))
+    derivatives = product(rotation, layout.derivatives[guesses.in_bank(bank.candidates)])
+    values = keep(without_factor((seen.values / deviation)[..., None]))
+    columns = keep(derivatives * guesses.stiffness[:, None, None]), values
+    return _Whitened(keep(xp.concatenate(columns, axis=-1)), shape, deviation, length)
 
 
 def _weigh(data: _Whitened) -> tuple[Float[Array, "count"], Factor]:
     """The log evidence, and the Cholesky factor of z's precision with the data as a last row."""
-    xp = library(data.values)
-    columns = keep(xp.concatenate([data.derivatives, data.values[..., None]], axis=-1))
-    # Multiplying by (I + uuᵀ)^-½ integrates out the factor of each mode's shape u.
-    along = keep(product(data.shape[..., None, :], columns))
-    columns -= keep(data.shape / (data.length * (data.length + 1)))[..., None] * along
-    columns = columns.reshape(len(columns), -1, columns.shape[-1])
-    factor = cholesky(np.eye(columns.shape[-1]) + columns.mT @ columns)
+    xp, (count, *_, size) = library(data.columns), data.columns.shape
+    factor = cholesky(keep(np.eye(size) + gram(data.columns.reshape(count, -1, size))))
     # The last pivot holds the misfit that no z removes, and the others the determinant.
     pivots = xp.diagonal(factor, axis1=1, axis2=2)
     log_volume = xp.log(pivots[:, :-1]).sum(axis=1)
@@ -199,27 +148,28 @@ def _weigh(data: _Whitened) -> tuple[Float[Array, "count"], Factor]:
 
 def _at_nodes(
     bank: Bank, seen: Observation, guesses: Hypotheses, data: _Whitened, factor: Factor
-) -> tuple[Array, Array, Array]:
-    """`mean`, `shared` and `own` of each component."""
-    xp, index = library(factor), guesses.in_bank(bank.candidates)
-    count, rank = guesses.stiffness.shape
+) -> tuple[Array, Array, Array, Array]:
+    """`mean`, `factor`, `moved` and `own` of each component."""
+    index = guesses.in_bank(bank.candidates)
     shape = SCALE_STD * guesses.is_beam[..., None] * keep(bank.shapes[index])
 
-    # For a given z, the gain turns a residual at the sensors into a shape. It is the discrepancy's
+    # For a given z, the gain turns a residual in `columns` into a shape. It is the discrepancy's
     # share of the residual, plus that of the unknown factor.
     share = guesses.discrepancy[..., None] ** 2 * seen.spread / data.deviation
-    gain = share[..., None] * (seen.directions @ bank.kernel_root.mT)
-    own = (shape - total(gain * data.shape[..., None], axis=2)) / data.length
-    gain = keep(gain + (data.shape / data.length)[..., None] * own[:, :, None])
+    gain = keep(share)[..., None] * (seen.directions @ bank.kernel_root.mT)
+    overlap = total(gain * data.shape[..., None], axis=2)
+    own = (shape - overlap) / data.length
+    gain = keep(gain + data.shape[..., None] * keep(own + overlap / (data.length + 1))[:, :, None])
 
     # z moves the shape, less what the gain takes back because the sensors would see it.
-    size = keep(guesses.amplitude[..., None, None] * guesses.stiffness[:, None, None])
-    moved = size * keep(bank.derivatives[index]) - product(gain.mT, data.derivatives)
+    size = keep(guesses.amplitude[..., None] * guesses.stiffness[:, None])
+    taken_back = product(data.columns[..., :-1].mT, gain)
+    moved = keep(size[..., None] * bank.derivatives[index] - taken_back)
     # The posterior of z is L⁻ᵀ times the factor's last row, plus L⁻ᵀ times white noise.
-    inverse = solve_lower(factor[:, :-1, :-1], xp.broadcast_to(np.eye(rank), (count, rank, rank)))
-    shared = (inverse @ moved.reshape(count, -1, rank).mT).reshape(count, rank, *own.shape[1:])
-    mean = total(gain * data.values[..., None], axis=2)
-    return mean + total(shared * keep(factor[:, -1, :-1])[..., None, None], axis=1), shared, own
+    root = keep(factor[:, :-1, :-1])
+    expected = solve_transposed(root, factor[:, -1, :-1, None])
+    mean = total(gain * data.columns[..., -1:], axis=2)
+    return mean + total(moved * expected[:, None], axis=2), root, moved, own
 
 
 def _gain_from_noise(

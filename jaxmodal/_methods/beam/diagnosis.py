@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from jaxtyping import Float
 
-from jaxmodal._methods.beam.conditioning import Findings
 from jaxmodal._methods.beam.inference import Inference
+from jaxmodal._methods.beam.mixture import Findings
 from jaxmodal._results.doubts import Cause
 from jaxmodal._results.gains import Readings, Suspect, faulty_sensors, gains_of
 from jaxmodal._structures.line import Structure

@@ -22,7 +22,7 @@ from jaxtyping import Bool, Float, Int
 from jaxmodal._methods.beam.arrays import Array, keep, largest, library, product, total
 from jaxmodal._methods.beam.frequencies import rough_likelihood
 from jaxmodal._methods.beam.observation import Layout, Observation
-from jaxmodal._methods.beam.prior import OFFSETS
+from jaxmodal._methods.beam.prior import OFFSETS, Bank
 from jaxmodal._methods.beam.regimes import (
     CLOSE,
     FREE_CHANCES,
@@ -80,7 +80,7 @@ class _Screen(NamedTuple):
 
 
 def shortlist(
-    layout: Layout, seen: Observation, log_hertz: Float[Array, "modes"] | None
+    bank: Bank, layout: Layout, seen: Observation, log_hertz: Float[Array, "modes"] | None
 ) -> Hypotheses:
     """A weighted sample of explanations, which holds all the likely ones."""
     xp, members = library(seen.values), len(layout.shapes)
@@ -113,7 +113,7 @@ def shortlist(
     return Hypotheses(
         log_weight=log_weight - xp.log(likelihood).sum(axis=1),
         member=member,
-        stiffness=of_regime([x.stiffness(layout.derivatives.shape[-1]) for x in regimes]),
+        stiffness=keep(xp.stack([x.stiffness(bank.patterns) for x in regimes]))[regime],
         offset=xp.asarray(_MATCH_OFFSETS)[match * is_beam],
         is_beam=is_beam,
         amplitude=is_beam * screen.amplitude[np.arange(modes), match * is_beam, picked[:, None]],
@@ -145,35 +145,27 @@ def _luck(items: int, seed: int) -> Float[np.ndarray, "items"]:
 def _screen(shapes: Float[Array, "modes channels offsets members"], seen: Observation) -> _Screen:
     """Regress each measured mode on each shape, with a Gaussian prior on the factor."""
     xp, (modes, channels, _, members) = library(seen.values), shapes.shape
-    shapes = shapes.reshape(modes, channels, -1)
 
     def alike(values: Array) -> Array:
         return keep(values.astype(shapes.dtype))
 
-    def precision(discrepancy: float) -> Float[Array, "modes channels"]:
-        return 1 / (1 + (discrepancy * seen.spread) ** 2)
+    # The readings' precision, and their likelihood if all discrepancy, at each size of that.
+    weights = 1 / (1 + (np.r_[_TIGHT, _LOOSE, FREE_SIZES][:, None] * seen.spread[:, None]) ** 2)
+    unshaped = alike(xp.sum(xp.log(weights) - weights * seen.values[:, None] ** 2, axis=-1) / 2)
+    weights, free = weights[:, :2, None], unshaped[:, 2:]
 
-    def without_a_shape(discrepancy: float) -> Float[Array, "modes"]:
-        weights = precision(discrepancy)
-        return xp.sum(xp.log(weights) - weights * seen.values**2, axis=1) / 2
-
-    def regress(discrepancy: float) -> tuple[Array, Array, Array]:
-        """The factor's posterior std, its mean over that std, and the exponent of the evidence."""
-        weights = precision(discrepancy)
-        energy = product(alike(weights[:, None]), product(alike(seen.rotation), shapes) ** 2)
-        std = keep(1 / xp.sqrt(SCALE_STD**-2 + energy))
-        score = keep(product(alike((weights * seen.values)[:, None] @ seen.rotation), shapes) * std)
-        exponent = alike(without_a_shape(discrepancy))[:, None, None] + score**2 / 2
-        return tuple(x.reshape(modes, -1, members) for x in (std, score, exponent))
-
-    fits = regress(_TIGHT), regress(_LOOSE)
-    free = alike(xp.stack([without_a_shape(size) for size in FREE_SIZES], axis=1))
-    best = xp.stack([free.max(axis=1), *(x.max(axis=(1, 2)) for *_, x in fits)]).max(axis=0)
-    likelihoods = [keep(xp.exp(x - best[:, None, None]) * std / SCALE_STD) for std, _, x in fits]
+    shapes, rotation = shapes.reshape(modes, 1, channels, -1), seen.rotation[:, None]
+    energy = product(alike(weights), product(alike(rotation), shapes) ** 2)[:, :, 0]
+    variance = keep(1 / (SCALE_STD**-2 + energy))
+    weighed = product(weights * seen.values[:, None, None], rotation)
+    overlap = product(alike(weighed), shapes)[:, :, 0]
+    exponent = keep(unshaped[:, :2, None] + overlap**2 * variance / 2)
+    best = xp.maximum(free.max(axis=1), exponent.max(axis=(1, 2)))
+    likelihood = xp.exp(exponent - best[:, None, None]) * xp.sqrt(variance) / SCALE_STD
     return _Screen(
-        beam=keep(xp.concatenate(likelihoods, axis=1)),
+        beam=keep(likelihood).reshape(modes, -1, members),
         free=xp.exp(free - best[:, None]) + 1e-300,  # so that some match is always possible
-        amplitude=xp.concatenate([std * score for std, score, _ in fits], axis=1),
+        amplitude=(overlap * variance).reshape(modes, -1, members),
     )
 
 
@@ -187,7 +179,7 @@ def _with_frequencies(screen: _Screen, misfit: Float[Array, "modes offsets membe
 def _log_scores(screen: _Screen, regimes: Sequence[Regime]) -> Float[Array, "regimes members"]:
     """The prior of each regime, times each mode's likelihood summed over its matches."""
     xp, odds = library(screen.beam), np.array([*map(_match_odds, regimes)], screen.beam.dtype)
-    as_free = keep(screen.free @ odds[:, _BEAM_MATCHES:].T)
+    as_free = keep(product(screen.free, odds[:, _BEAM_MATCHES:].T))
     factors = product(odds[:, :_BEAM_MATCHES], screen.beam) + as_free[..., None]
     logs = xp.log(keep(xp.maximum(factors, _SMALLEST_FACTOR)))
     return np.log([[x.probability] for x in regimes]) + total(logs, axis=0)

@@ -9,8 +9,9 @@ from jaxtyping import Float, Int
 
 from jaxmodal._compute.batching import map_realizations
 from jaxmodal._methods.beam.arrays import Array, library
-from jaxmodal._methods.beam.conditioning import Findings, Mixture, condition, moments
+from jaxmodal._methods.beam.conditioning import condition
 from jaxmodal._methods.beam.grid import Grid
+from jaxmodal._methods.beam.mixture import Findings, Mixture, moments
 from jaxmodal._methods.beam.observation import Layout, make_layout
 from jaxmodal._methods.beam.prior import Bank, beam_prior
 from jaxmodal._structures.line import Structure
@@ -170,7 +171,7 @@ def _summary(
 
         root = steps(root.mT).mT
         mixture = mixture._replace(
-            mean=steps(mixture.mean), shared=steps(mixture.shared), own=steps(mixture.own)
+            mean=steps(mixture.mean), moved=steps(mixture.moved), own=steps(mixture.own)
         )
     return *moments(mixture, root), *mixture.findings
 

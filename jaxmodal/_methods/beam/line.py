@@ -3,9 +3,9 @@
 import numpy as np
 
 from jaxmodal._compute.lanes import platform
-from jaxmodal._methods.beam.conditioning import Findings
 from jaxmodal._methods.beam.diagnosis import diagnose
 from jaxmodal._methods.beam.inference import Inference
+from jaxmodal._methods.beam.mixture import Findings
 from jaxmodal._methods.beam.posterior import BeamPosterior
 from jaxmodal._methods.beam.symptoms import fallbacks, outvoted_frequencies, understated_noise
 from jaxmodal._methods.method import Fit, Options

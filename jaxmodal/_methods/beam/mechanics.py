@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy  # its parts load on first use, and a bank that was kept needs none
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxmodal._methods.beam.grid import Grid, tributary_edges
 
@@ -162,19 +162,26 @@ class Mechanics:
         )
 
 
-def pattern_std(
-    rank: int, smooth: float, local: float, features: float
-) -> Float[np.ndarray, "rank"]:
-    """The standard deviation of each pattern of log stiffness.
+def pattern_variances(rank: int) -> Float[np.ndarray, "3 rank"]:
+    """The variance of each pattern of log stiffness, for a unit of each of three kinds of doubt.
 
-    Args:
-        smooth: That of a field with exponential correlation.
-        local: That of every cosine, from storeys that differ independently.
-        features: That of each end spring, soft storey, outrigger, cable, pier and extra mass.
+    The first is a field with exponential correlation. The second is in every cosine, from storeys
+    that differ independently. The third is in each end spring, soft storey, outrigger, cable, pier
+    and extra mass.
     """
-    wavenumbers = np.pi * np.arange(rank - _BENDING_WAVES - _FEATURES + 1)
-    field = 4 * smooth**2 * _CORRELATION_LENGTH / (1 + (wavenumbers * _CORRELATION_LENGTH) ** 2)
-    return np.sqrt(np.r_[field[1:] + local**2, field[:_BENDING_WAVES], [features**2] * _FEATURES])
+    waves = rank - _BENDING_WAVES - _FEATURES
+    wavenumbers = np.pi * np.arange(waves + 1)
+    field = 4 * _CORRELATION_LENGTH / (1 + (wavenumbers * _CORRELATION_LENGTH) ** 2)
+    smooth = np.r_[field[1:], field[:_BENDING_WAVES], np.zeros(_FEATURES)]
+    return np.array([smooth, np.arange(rank) < waves, np.arange(rank) >= rank - _FEATURES])
+
+
+def patterns_in_use(modes: Modes) -> tuple[Int[np.ndarray, "rank"], int]:
+    """An order with the features that this beam lacks last, and how many patterns precede them."""
+    changes = np.vstack([*modes.derivatives, modes.frequency_derivatives])
+    is_lacking = np.count_nonzero(changes, axis=0) == 0
+    is_lacking[:-_FEATURES] = False  # only features share one variance, and so may change places
+    return np.argsort(is_lacking, kind="stable"), int(np.sum(~is_lacking))
 
 
 def _cosines(

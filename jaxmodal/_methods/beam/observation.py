@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmodal._methods.beam.arrays import Array, library, svd
+from jaxmodal._methods.beam.arrays import Array, keep, library, product, svd
 from jaxmodal._methods.beam.prior import Prior
 
 _NOISE_FLOOR, _NOISE_CEILING = 1e-5, 1e12  # of the mode's largest value
@@ -23,13 +23,17 @@ class Effort(int):
 
 
 class Layout(NamedTuple):
-    """The bank as the sensors see it. A shape's values there are `mixing @ channels`."""
+    """The bank as the sensors see it. A shape's values there are `mixing @ channels`.
+
+    The channels see the discrepancy as `kernel_root @ basis`. The rows of `basis` are orthonormal.
+    """
 
     mixing: Float[Array, "sensors channels"]
     shapes: Float[Array, "members modes channels offsets"]
     rough_shapes: Float[Array, "modes channels offsets members"]  # in float32
     derivatives: Float[Array, "members beam_modes channels rank"]
-    kernel_root: Float[Array, "modes channels nodes"]
+    kernel_root: Float[Array, "modes channels channels"]
+    basis: Float[Array, "modes channels nodes"]
     mean_square: Float[Array, "modes sensors"]
     log_frequencies: Float[Array, "modes offsets members"]
     effort: Effort
@@ -67,21 +71,28 @@ class Observation(NamedTuple):
 
 def make_layout(prior: Prior, sensors: Float[np.ndarray, "sensors"]) -> Layout:
     """Read the bank at sensors whose heights run from 0 to 1."""
-    shapes, derivatives, log_frequencies, _, candidates, kernel_root = map(np.asarray, prior.bank)
+    shapes, derivatives, log_frequencies, *_, candidates, kernel_root = map(np.asarray, prior.bank)
     reader = prior.grid.reader(sensors)
     identity = np.eye(min(reader.shape))
     mixing, channels = (identity, reader) if len(reader) == len(identity) else (reader, identity)
-    seen = (shapes @ channels.T).transpose(1, 2, 0)[candidates]
+    near = np.flatnonzero(channels.any(axis=0))
+
+    def read(values: Float[np.ndarray, "... nodes"]) -> Float[np.ndarray, "... channels"]:
+        return np.tensordot(values[..., near], channels[:, near], (-1, -1))
+
+    seen = read(shapes).transpose(1, 2, 0)[candidates]
     moments = seen[:, 0] @ seen[:, 0].mT / len(shapes)
     discrepancy = channels @ kernel_root
     moments += 0.1**2 * discrepancy @ discrepancy.mT
     mean_square = np.sum(mixing @ moments * mixing, axis=-1)
+    basis, root = np.linalg.qr(discrepancy.mT)
     return Layout(
         mixing,
         np.ascontiguousarray(seen.transpose(3, 0, 2, 1)),
         np.ascontiguousarray(seen.swapaxes(1, 2), np.float32),
-        np.stack([channels @ member for member in derivatives]),  # never all of them in float64
-        discrepancy,
+        np.concatenate([read(x).mT for x in np.array_split(derivatives, 32)]),  # few in float64
+        root.mT,
+        basis.mT,
         mean_square,
         log_frequencies.T[candidates],
         Effort(2 if prior.grid.mass_is_assumed else 1),  # whose members differ more
@@ -108,16 +119,16 @@ def observe(
 
     precision = measured / xp.maximum(noise, _NOISE_FLOOR)
     whitened = (scale * precision)[..., None] * layout.mixing
-    left, spread, directions = svd(whitened @ layout.kernel_root)
-    rotated = left.mT @ (precision * values)[..., None]
+    left, spread, directions = svd(product(whitened, layout.kernel_root))
+    rotated = keep(product(left.mT, (precision * values)[..., None]))
     return Observation(
         scale=(scale * peak)[:, 0],
         values=rotated[..., 0],
-        rotation=left.mT @ whitened,
+        rotation=keep(product(left.mT, whitened)),
         spread=spread,
-        directions=directions,
+        directions=keep(product(directions, layout.basis)),
         typical_noise=xp.exp(-xp.log(xp.where(measured, precision, 1)).sum() / measured.sum()),
         readings=measured.sum(),
-        beyond=xp.sum((precision * values - (left @ rotated)[..., 0]) ** 2),
+        beyond=xp.sum((precision * values - product(left, rotated)[..., 0]) ** 2),
         log_precision=xp.log(xp.where(measured, precision / peak, 1)).sum(),
     )

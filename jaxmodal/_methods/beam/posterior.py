@@ -6,7 +6,6 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxmodal._methods.beam.conditioning import Mixture
 from jaxmodal._methods.beam.inference import (
     Frequencies,
     Inference,
@@ -14,6 +13,7 @@ from jaxmodal._methods.beam.inference import (
     trust_in,
     with_frequencies,
 )
+from jaxmodal._methods.beam.mixture import sample
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.measurements import Batch
 
@@ -56,7 +56,7 @@ class BeamPosterior:
                 if which.any():
                     mixture = condition_on(bank, layout, given, noise[index])
                     if np.isfinite(mixture.weight).all():
-                        at_nodes = _sample(mixture, bank.kernel_root, which.sum(), random)
+                        at_nodes = sample(mixture, bank.kernel_root, which.sum(), random)
                         draws[index, which] = inference.grid.at_stations(at_nodes)
 
             for index, share in enumerate(trust):
@@ -64,26 +64,3 @@ class BeamPosterior:
                 fill(index, ~is_tuned, shapes[index])
                 fill(index, is_tuned, readings[index])
         return draws
-
-
-def _sample(
-    mixture: Mixture,
-    kernel_root: Float[np.ndarray, "modes nodes nodes"],
-    count: int,
-    random: np.random.Generator,
-) -> Float[np.ndarray, "count nodes modes"]:
-    components, rank, modes, nodes = mixture.shared.shape
-    chosen = random.choice(components, count, p=mixture.weight)
-    directions = mixture.seen.directions
-    draws = np.empty((modes, nodes, count))
-    for k in np.unique(chosen):
-        size = np.count_nonzero(chosen == k)
-        white = random.standard_normal((modes, nodes, size))
-        white -= directions.mT @ ((1 - mixture.unexplained[k])[..., None] * (directions @ white))
-        draws[..., chosen == k] = (
-            mixture.mean[k][..., None]
-            + mixture.shared[k].transpose(1, 2, 0) @ random.standard_normal((rank, size))
-            + mixture.own[k][..., None] * random.standard_normal((modes, 1, size))
-            + mixture.discrepancy[k][:, None, None] * (kernel_root @ white)
-        )
-    return draws.T * mixture.seen.scale

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from jaxmodal._compute.disk_cache import remembered
 from jaxmodal._errors import InputError
 from jaxmodal._methods.beam.grid import Grid, make_grid
-from jaxmodal._methods.beam.mechanics import Mechanics
+from jaxmodal._methods.beam.mechanics import Mechanics, pattern_variances, patterns_in_use
 from jaxmodal._methods.beam.population import Population
 from jaxmodal._structures.line import Structure
 
@@ -36,14 +36,16 @@ class Bank(NamedTuple):
     Attributes:
         shapes, derivatives: The members' modes, and their first-order changes.
         log_frequencies, frequency_derivatives: The same for their log ω.
+        patterns: The `pattern_variances` of those that some member has.
         candidates: For each measured mode and each of `OFFSETS`, its index among those modes.
         kernel_root: L of each measured mode's discrepancy, whose covariance is LLᵀ.
     """
 
     shapes: Float[Array, "members beam_modes nodes"]
-    derivatives: Float[Array, "members beam_modes nodes rank"]
+    derivatives: Float[Array, "members beam_modes rank nodes"]
     log_frequencies: Float[Array, "members beam_modes"]
     frequency_derivatives: Float[Array, "members beam_modes rank"]
+    patterns: Float[Array, "3 rank"]
     candidates: Int[Array, "modes offsets"]
     kernel_root: Float[Array, "modes nodes nodes"]
 
@@ -93,20 +95,27 @@ def _build(structure: Structure, mode_numbers: Int[np.ndarray, "modes"]) -> Prio
         sources=sorted(Path(__file__).parent.glob("*.py")),
     )
     roots = np.stack([_kernel_root(grid, number) for number in mode_numbers])
-    return Prior(grid, Bank(*jax.device_put((*fields, candidates, roots))))
+    patterns = pattern_variances(mechanics.rank)[:, : fields[-1].shape[-1]]
+    return Prior(grid, Bank(*jax.device_put((*fields, patterns, candidates, roots))))
 
 
 def _solve_members(
     grid: Grid, mechanics: Mechanics, numbers: Int[np.ndarray, "beam_modes"], members: int
 ) -> list[np.ndarray]:
-    """The fields of `Modes`, with a first axis of members."""
-    size, population = (members, len(numbers), len(grid.nodes), mechanics.rank), Population(grid)
-    derivatives = np.empty(size, np.float32)  # nearly all the memory, and only first-order anyway
-    fields = [np.empty(size[:3]), derivatives, np.empty(size[:2]), np.empty((*size[:2], size[3]))]
+    """The first four fields of `Bank`."""
+    size, nodes, population = (members, len(numbers)), len(grid.nodes), Population(grid)
+    shapes, log_frequencies = np.empty((*size, nodes)), np.empty(size)
+    # These are nearly all the memory, and only first-order anyway.
+    derivatives = np.empty((*size, mechanics.rank, nodes), np.float32)
+    frequency_derivatives, rank = np.empty((*size, mechanics.rank)), 0
     for member in range(members):
-        for field, values in zip(fields, mechanics.modes(population.draw(), numbers), strict=True):
-            field[member] = values
-    return fields
+        modes = mechanics.modes(population.draw(), numbers)
+        order, count = patterns_in_use(modes)
+        shapes[member], log_frequencies[member] = modes.shapes, modes.log_frequencies
+        derivatives[member] = modes.derivatives.mT[:, order]
+        frequency_derivatives[member] = modes.frequency_derivatives[:, order]
+        rank = max(rank, count)
+    return [shapes, derivatives[:, :, :rank], log_frequencies, frequency_derivatives[..., :rank]]
 
 
 def _kernel_root(grid: Grid, mode_number: int) -> Float[np.ndarray, "nodes nodes"]:

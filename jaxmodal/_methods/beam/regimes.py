@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from jaxtyping import Float
 
-from jaxmodal._methods.beam.mechanics import pattern_std
+from jaxmodal._methods.beam.arrays import Array, library
 
 SCALE_STD = 2.0  # of a mode's unknown factor, in units of `Observation.scale`
 # A model-free mode is all discrepancy. These are the sizes that it may have, and their chances.
@@ -17,7 +16,7 @@ class Regime(NamedTuple):
     """One case.
 
     Attributes:
-        smooth, local, features: How far log stiffness strays from the member's; see `pattern_std`.
+        smooth, local, features: How far log stiffness strays; see `pattern_variances`.
         discrepancy: The size of what mechanics miss, relative to the mode.
         reordered, model_free: The chance that a mode has another number, or is no beam mode.
         detuning: The size of what mechanics miss in log frequency.
@@ -32,9 +31,11 @@ class Regime(NamedTuple):
     model_free: float = 0.002
     detuning: float = 0.0
 
-    def stiffness(self, rank: int) -> Float[np.ndarray, "rank"]:
+    def stiffness(self, patterns: Float[Array, "3 rank"]) -> Float[Array, "rank"]:
         """The standard deviation of each pattern of log stiffness."""
-        return pattern_std(rank, self.smooth, self.local, self.features)
+        smooth, local, features = patterns
+        variances = self.smooth**2 * smooth + self.local**2 * local + self.features**2 * features
+        return library(patterns).sqrt(variances)
 
 
 CLOSE = Regime(0.28, smooth=0.15, local=0.00, features=0.3, discrepancy=0.01)
