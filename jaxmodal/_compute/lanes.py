@@ -20,7 +20,9 @@ from jaxmodal._compute.precision import check_backend
 # Not stable API, and honoured by the outermost jit only. Those that a version of JAX lacks are left
 # out. Only `keep` matters much, and `check_tuning` notices its loss.
 CPU_OPTIONS: dict[str, Any] = {
-    "xla_disable_hlo_passes": "cse_barrier_expander",  # or `keep` is dropped before fusion
+    # The first would drop `keep` before fusion. The second would split loops over the cores, which
+    # our threads already fill, so that each would wait for the other at every step.
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,  # as fast to run, and compiles in half the time
 }
