@@ -111,6 +111,16 @@ def test_this_jax_honours_the_tuning_and_its_loss_would_be_noticed(monkeypatch):
         check()
 
 
+def test_xla_splits_no_loop_over_the_cores():
+    def is_split(**options):
+        program = jax.jit(lambda x: jnp.exp(x) + 1, **options).lower(np.ones((2000, 2000)))
+        return 'outer_dimension_partitions":["' in program.compile().as_text()
+
+    if not is_split():
+        pytest.skip("with one core, XLA has nothing to split")
+    assert not is_split(compiler_options=lanes.compiler_options("cpu"))
+
+
 def test_an_option_that_jax_lacks_is_left_out(monkeypatch):
     monkeypatch.setitem(lanes.CPU_OPTIONS, "xla_no_such_option", True)
     assert lanes.compiled(jnp.square, "cpu")(3.0) == 9

@@ -88,6 +88,15 @@ def test_a_realisation_is_the_same_alone_and_a_bad_one_stays_apart(paper, shapes
         assert np.isfinite(values[[0, 2]]).all()
 
 
+def test_a_compiled_batch_doubts_the_noise_only_where_it_is_understated(paper, shapes):
+    batch = shapes[:32].copy()
+    batch[0] += 5 * (shapes[32] - shapes[33])
+    with pytest.warns(jm.ModalWarning, match="in 1 of 32 realisations, the noise looks under"):
+        result = paper.expand(batch, method="beam")
+    with pytest.warns(jm.ModalWarning, match="the noise looks understated"):
+        close(result.std[0], paper.expand(batch[0], method="beam").std, atol=1e-10)
+
+
 def test_a_study_gets_the_same_bits_from_any_batch(paper, shapes):
     def run(values):
         data = check_measurements(paper.structure, paper.sensors, values, "2%")
