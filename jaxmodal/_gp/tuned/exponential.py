@@ -39,9 +39,9 @@ def _by_beta(at: tuple[Squares, PerMode], moves: tuple[Squares, PerMode]) -> tup
 
 def _power_of_two(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """For x up to 0: a whole power, put straight into the exponent's bits, times a series."""
-    x = jnp.maximum(x, _LEAST)
     whole = jnp.rint(x)
     left, series = x - whole, _TERMS[10]
     for power in (8, 6, 4, 2, 0):  # two terms a step, which halves the chain of waiting
         series = series * left**2 + (_TERMS[power] + _TERMS[power + 1] * left)
-    return series * ((whole + _BIASED).view(jnp.int64) << 52).view(jnp.float64)
+    exponent = jnp.maximum(whole, _LEAST) + _BIASED  # clipped here, the series need not wait for it
+    return series * (exponent.view(jnp.int64) << 52).view(jnp.float64)
