@@ -62,7 +62,8 @@ def test_periods_are_not_taken_for_frequencies(plain):
 @pytest.mark.parametrize("noise", [0.02, 0.003], ids=["mostly trusted", "half trusted"])
 def test_draws_and_drifts_follow_the_frequencies(noise):
     result = beam(TRUTH[SENSORS] + (DRAWS[0] - TRUTH[SENSORS]) * noise / 0.02, HERTZ, noise)
-    draws = result.draws(20_000)
+    # A rare soft storey gives a drift a kurtosis of 200, so its std has an error of 7 / √count.
+    draws = result.draws(100_000)
     assert np.abs(draws.mean(axis=0) - result.mean).max() < 0.03 * result.std.max()
     close(draws.std(axis=0), result.std, rtol=0.06)
     close(np.diff(draws, axis=1).std(axis=0), result.drift_std, rtol=0.1)
