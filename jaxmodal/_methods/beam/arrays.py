@@ -18,7 +18,7 @@ Array = Any  # of NumPy or of JAX
 
 # Up to so many terms, a fused loop beats XLA's matrix product on a CPU.
 _SHORT_SUM, _SHORT_GRAM = 10, 32
-_CHAIN = 6
+_CHAIN = 6  # terms that are added in turn
 
 
 def library(values: Array) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmodal._methods.beam.arrays import Array, library, squared_lengths, total
+from jaxmodal._methods.beam.arrays import Array, library, solve_transposed, squared_lengths, total
 from jaxmodal._methods.beam.observation import Observation
 
 
@@ -80,7 +80,7 @@ def sample(
         size = np.count_nonzero(chosen == k)
         white = random.standard_normal((modes, nodes, size))
         white -= directions.mT @ ((1 - mixture.unexplained[k])[..., None] * (directions @ white))
-        z = np.linalg.solve(mixture.factor[k].T, random.standard_normal((rank, size)))
+        z = solve_transposed(mixture.factor[k], random.standard_normal((rank, size)))
         draws[..., chosen == k] = (
             mixture.mean[k][..., None]
             + mixture.moved[k].mT @ z

@@ -36,7 +36,8 @@ class Bank(NamedTuple):
     Attributes:
         shapes, derivatives: The members' modes, and their first-order changes.
         log_frequencies, frequency_derivatives: The same for their log ω.
-        patterns: The `pattern_variances` of those that some member has.
+        patterns: Their `pattern_variances`. Each member lists the features that it has first, and
+            the list ends with the longest.
         candidates: For each measured mode and each of `OFFSETS`, its index among those modes.
         kernel_root: L of each measured mode's discrepancy, whose covariance is LLᵀ.
     """
