@@ -1,6 +1,7 @@
 """Any number of realisations through a program that is compiled for one size."""
 
 from collections.abc import Callable
+from contextlib import closing
 from math import ceil
 from typing import Any
 
@@ -35,11 +36,12 @@ def map_chunks(
 
     joined: list[np.ndarray] = []
     firsts = range(0, length, step)
-    for first, results in zip(firsts, map_in_threads(run, firsts, threads), strict=True):
-        leaves, layout = jax.tree.flatten(results)
-        joined = joined or [np.empty((length, *leaf.shape[1:]), leaf.dtype) for leaf in leaves]
-        for target, leaf in zip(joined, leaves, strict=True):
-            target[first : first + step] = leaf
+    with closing(map_in_threads(run, firsts, threads)) as finished:
+        for first, results in zip(firsts, finished, strict=True):
+            leaves, layout = jax.tree.flatten(results)
+            joined = joined or [np.empty((length, *leaf.shape[1:]), leaf.dtype) for leaf in leaves]
+            for target, leaf in zip(joined, leaves, strict=True):
+                target[first : first + step] = leaf
     return jax.tree.unflatten(layout, joined)
 
 

@@ -1,7 +1,8 @@
 """Compiled programs on several cores. XLA runs a loop of small operations on one."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +11,8 @@ from typing import Any
 
 import jax
 from threadpoolctl import threadpool_limits
+
+from jaxmodal._interrupts import HeldCtrlC
 
 # Each of these caps the threads: JAX's own, the usual one, and a SLURM job's.
 _CAPS = ("PJRT_NPROC", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
@@ -36,8 +39,10 @@ def on_one_core() -> Iterator[None]:
         _is_alone.reset(token)
 
 
-def map_in_threads(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -> Iterator:
-    """The results, in order. After Ctrl-C or an error, no further item is begun."""
+def map_in_threads(
+    function: Callable[[Any], Any], items: Sequence[Any], threads: int
+) -> Generator[Any, None, None]:
+    """The results, in order. After Ctrl-C, an error or `close`, no further item is begun."""
     if threads == 1 or len(items) == 1:
         yield from map(function, items)
         return
@@ -47,10 +52,13 @@ def map_in_threads(function: Callable[[Any], Any], items: Sequence[Any], threads
         with jax.enable_x64(x64), jax.default_device(device):  # each thread has its own
             return function(item)
 
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="jaxmodal")
-    try:
-        import_module("scipy.linalg")  # whose BLAS JAX calls, and whose threads would fight ours
-        with threadpool_limits(1, "blas"):
-            yield from pool.map(as_in_the_caller, items)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    import_module("scipy.linalg")  # whose BLAS JAX calls, and whose threads would fight ours
+    with HeldCtrlC() as ctrl_c, threadpool_limits(1, "blas"):
+        pool = ThreadPoolExecutor(threads, thread_name_prefix="jaxmodal")
+        try:
+            futures = deque(pool.submit(as_in_the_caller, item) for item in items)
+            while futures:
+                ctrl_c.wait_for_any([futures[0]])
+                yield futures.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)

@@ -4,7 +4,7 @@ import heapq
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from contextlib import closing
 from itertools import islice
 from os import PathLike
@@ -15,6 +15,7 @@ import loky
 
 from jaxmodal._compute.lanes import platform
 from jaxmodal._errors import InputError, ModalWarning, check_count
+from jaxmodal._interrupts import HeldCtrlC
 from jaxmodal.study._cost import check_room, chunk_length, estimate, in_units
 from jaxmodal.study._environment import Environment
 from jaxmodal.study._parse import parse_settings, read_settings
@@ -73,11 +74,9 @@ def run(
             echo=True,
         )
         if gaps:
-            with (
-                closing(_start_workers(workers, scheduler, max(cost.files, len(gaps)))) as pool,
-                log.progress(total, total - left) as advance,
-            ):
-                for chunk, record, worker in _computed(pool, store.plan, gaps):
+            pool = _start_workers(workers, scheduler, max(cost.files, len(gaps)))
+            with HeldCtrlC() as ctrl_c, closing(pool), log.progress(total, total - left) as advance:
+                for chunk, record, worker in _computed(pool, store.plan, gaps, ctrl_c):
                     if warning := store.note_worker(worker):
                         log.write(f"Warning: {warning}")
                         warnings.warn(warning, ModalWarning, stacklevel=2)
@@ -121,7 +120,7 @@ def _start_workers(workers: int | None, scheduler: str | None, chunks: int) -> W
 
 
 def _computed(
-    pool: Workers, plan: Plan, gaps: list[Chunk]
+    pool: Workers, plan: Plan, gaps: list[Chunk], ctrl_c: HeldCtrlC
 ) -> Iterator[tuple[Chunk, Record, Environment]]:
     """Results as they finish. Few chunks are in flight, so memory does not grow with the study.
 
@@ -143,7 +142,7 @@ def _computed(
             submit(chunk)
         if not running:
             return
-        finished = wait(running, timeout=5, return_when=FIRST_COMPLETED).done
+        finished = ctrl_c.wait_for_any(running, timeout=5)
         size = pool.size()  # which also checks any new worker, before its results are taken
         for future in finished:
             chunk = running.pop(future)

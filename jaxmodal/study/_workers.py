@@ -4,9 +4,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 import loky
@@ -41,15 +42,19 @@ class LocalWorkers:
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future:
         try:
-            return self._pool.submit(function, *args)
+            return self._submit(function, *args)
         except BrokenExecutor:
             self.close()
             self._pool = self._new_pool()
-            return self._pool.submit(function, *args)
+            return self._submit(function, *args)
 
     def close(self) -> None:
         self._end_cut_off_answer()
         self._pool.shutdown(kill_workers=True)
+
+    def _submit(self, function: Callable[..., Any], *args: Any) -> Future:
+        with _children_deaf_to_ctrl_c():  # loky starts its workers on demand
+            return self._pool.submit(function, *args)
 
     def _end_cut_off_answer(self) -> None:
         """If a worker dies while it answers, loky waits for the rest until the pipe is closed."""
@@ -136,6 +141,20 @@ class ClusterWorkers:
                     "the same jaxmodal and Python as this process"
                 )
             self._checked.add(worker)
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A worker imports for seconds before `_serve` runs, but it inherits a blocked signal."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # loky would start it later, which lifts the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import loky
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from jaxmodal._compute import chunks, threads
+from tests.ctrl_c import handled_by, landings
 
 
 @pytest.fixture
@@ -67,14 +69,28 @@ def test_ctrl_c_waits_for_no_chunk_and_begins_no_other(cores):
         assert release.wait(30)
         return chunk
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with pytest.raises(KeyboardInterrupt):
+        with handled_by(signal.default_int_handler), pytest.raises(KeyboardInterrupt):
             chunks.map_chunks(program, np.arange(50), 1)
     finally:
-        signal.signal(signal.SIGINT, before)
         release.set()
     for thread in threading.enumerate():
         if thread.name.startswith("jaxmodal"):
             thread.join()
     assert len(begun) == 2
+
+
+def test_ctrl_c_never_lands_in_the_pool(cores):
+    cores(2)
+    with landings(first=ThreadPoolExecutor.submit, last=ThreadPoolExecutor.shutdown) as places:
+        doubled = chunks.map_chunks(lambda chunk, _: 2 * chunk, np.arange(6), 1)
+    assert places == {"wait_for_any", "__exit__"}
+    assert_array_equal(doubled, 2 * np.arange(6))
+
+
+def test_an_error_in_joining_the_results_gives_ctrl_c_back(cores):
+    cores(2)
+    with handled_by(signal.default_int_handler):
+        with pytest.raises(ValueError, match="broadcast"):
+            chunks.map_chunks(lambda chunk, _: np.ones((1, 2 + chunk[0])), np.arange(6), 1)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

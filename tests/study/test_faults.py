@@ -22,6 +22,8 @@ import jaxmodal as jm
 from jaxmodal._cli.app import app, main
 from jaxmodal.study._draws import standard_noise
 from jaxmodal.study._workers import LocalWorkers
+from tests.ctrl_c import handled_by, landings
+from tests.study.small import SMALL
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -140,6 +142,25 @@ def test_ctrl_c(midway, tmp_path, undisturbed):
     resume(tmp_path)
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert_same(tmp_path, undisturbed)
+
+
+def test_ctrl_c_never_lands_in_a_pool_or_a_half_stored_chunk(tmp_path):
+    study = SMALL | {"chunk_size": 3}
+    with landings(first=LocalWorkers.size, last=LocalWorkers.close) as places:
+        jm.study.run(study, tmp_path, workers=1)
+    assert places == {"wait_for_any", "__exit__"}
+    assert jm.study.load(tmp_path).done.all()
+
+
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting():
+    with handled_by(signal.default_int_handler), closing(LocalWorkers(1)) as pool:
+        others = set(workers_of(os.getpid()))
+        future = pool.submit(abs, -2)
+        wait_until(lambda: set(workers_of(os.getpid())) - others)
+        [worker] = set(workers_of(os.getpid())) - others
+        wait_until(lambda: future.done() or worker.send_signal(signal.SIGINT))
+        assert future.result() == 2
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
 
 
 def test_a_second_run_then_kill_9_then_damaged_chunks(midway, tmp_path, undisturbed):
