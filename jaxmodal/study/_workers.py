@@ -50,7 +50,12 @@ class LocalWorkers:
 
     def close(self) -> None:
         self._end_cut_off_answer()
-        self._pool.shutdown(kill_workers=True)
+        closer = threading.Thread(target=self._pool.shutdown, kwargs={"kill_workers": True})
+        closer.start()
+        closer.join(1)
+        while closer.is_alive():  # a worker may yet die while it answers
+            self._end_cut_off_answer()
+            closer.join(1)
 
     def _submit(self, function: Callable[..., Any], *args: Any) -> Future:
         with _children_deaf_to_ctrl_c():  # loky starts its workers on demand

@@ -290,16 +290,29 @@ def test_a_dask_cluster(start, tmp_path, undisturbed, monkeypatch):
             run("study.toml", "refused")
 
 
-def test_a_worker_that_dies_halfway_through_its_answer_is_noticed():
-    def answer_in_part():
-        def send_half(connection, message):
-            os.write(connection.fileno(), message[: len(message) // 2])
-            os._exit(9)
+def dying_halfway(sign, seconds):
+    """A task whose worker sends half its answer, makes the file `sign`, and dies a while later."""
 
-        Connection._send = send_half
+    def send_half(connection, message):
+        os.write(connection.fileno(), message[: len(message) // 2])
+        time.sleep(seconds)  # until loky is reading
+        sign.touch()
+        time.sleep(seconds)
+        os._exit(9)
 
+    return lambda: setattr(Connection, "_send", send_half)
+
+
+def test_a_worker_that_dies_halfway_through_its_answer_is_noticed(tmp_path):
     with closing(LocalWorkers(1)) as pool:
-        future = pool.submit(answer_in_part)
+        future = pool.submit(dying_halfway(tmp_path / "sent", 0))
         wait_until(lambda: pool.size() and future.done())
         assert isinstance(future.exception(), BrokenExecutor)
         assert pool.submit(abs, -2).result(timeout=60) == 2
+
+
+def test_a_pool_closes_although_a_worker_dies_meanwhile(tmp_path):
+    with closing(LocalWorkers(1)) as pool:
+        future = pool.submit(dying_halfway(tmp_path / "sent", 0.3))
+        wait_until((tmp_path / "sent").exists)
+    assert isinstance(future.exception(timeout=0), BrokenExecutor)
