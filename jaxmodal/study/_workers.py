@@ -1,5 +1,6 @@
 """Where chunks are computed: local processes, this process's GPU, or a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -131,7 +132,13 @@ class ClusterWorkers:
         return self._executor.submit(function, *args)
 
     def close(self) -> None:
-        self._client.close()
+        """Any answer on its way is cut off, which Dask's event loop would log with a traceback."""
+        log = logging.getLogger("tornado.application")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     def _check(self, workers: list[str]) -> None:
         answers = self._client.run(self._probe, workers=workers, on_error="return")

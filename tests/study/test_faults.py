@@ -21,7 +21,7 @@ from typer.testing import CliRunner
 import jaxmodal as jm
 from jaxmodal._cli.app import app, main
 from jaxmodal.study._draws import standard_noise
-from jaxmodal.study._workers import LocalWorkers
+from jaxmodal.study._workers import ClusterWorkers, LocalWorkers
 from tests.ctrl_c import handled_by, landings
 from tests.study.small import SMALL
 
@@ -231,7 +231,19 @@ def mine(structure, sensors, shapes, noise):
 """
 
 
-def test_a_dask_cluster(start, tmp_path, undisturbed, monkeypatch):
+def slow_to_send(sign):
+    """A task whose answer makes the file `sign` once it is asked for, and takes a while more."""
+
+    class Answer:
+        def __reduce__(self):
+            sign.touch()
+            time.sleep(0.5)
+            return int, ()
+
+    return lambda: Answer()
+
+
+def test_a_dask_cluster(start, tmp_path, undisturbed, monkeypatch, caplog):
     """One test, as its processes are slow to start."""
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(Path(jm.__file__).parents[1]))
@@ -283,6 +295,13 @@ def test_a_dask_cluster(start, tmp_path, undisturbed, monkeypatch):
         with pytest.warns(jm.ModalWarning), pytest.raises(jm.InputError, match=failure):
             run("own.toml", "own")
         assert jm.study.load(tmp_path / "own").done[0, : first // LENGTH * LENGTH].sum() >= LENGTH
+
+        # As after Ctrl-C: the pool closes while an answer is on its way.
+        with closing(ClusterWorkers(address)) as cluster:
+            cluster.submit(slow_to_send(tmp_path / "asked"))
+            wait_until((tmp_path / "asked").exists)
+            caplog.clear()
+        assert "Traceback" not in caplog.text
 
         start_worker(outdated)
         client.wait_for_workers(2, timeout=120)
