@@ -1,5 +1,7 @@
 """The `jaxmodal` command. Commands import the library when they run, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -52,6 +54,7 @@ def _common(
 def main() -> None:
     """Run a command. Bad input exits with 2 and one message."""
     use_compilation_cache()
+    atexit.register(gc.freeze)  # collecting garbage on exit would be a tenth of a short command
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console

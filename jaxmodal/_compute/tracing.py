@@ -8,13 +8,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.ad_checkpoint import checkpoint_name
 
 from jaxmodal._errors import is_traced
 
 
 def is_compiling() -> bool:
     """Whether `jax.jit` is tracing the caller, so that even constants give tracers."""
-    return is_traced(jax.lax.iota(np.int32, 1))
+    return is_traced(checkpoint_name(np.int32(0), "probe"))  # an operation that compiles nothing
 
 
 @dataclass(frozen=True)

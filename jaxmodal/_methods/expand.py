@@ -18,17 +18,15 @@ from jaxmodal._results.data import PER_REALIZATION
 from jaxmodal._results.doubts import doubts_about
 from jaxmodal._results.expansion import Expansion
 from jaxmodal._status import Status, as_statuses
-from jaxmodal._structures.building import Building
+from jaxmodal._structures.base import AnyStructure
 from jaxmodal._structures.channels import Channels
-from jaxmodal._structures.line import Structure
 from jaxmodal._structures.measurements import Measurements, check_measurements
-from jaxmodal._structures.model import Model
 
 _NEVER_IGNORED = {"model_shapes": "'serep'", "extra_penalty": "'cons-sogp' and 'sogp'"}
 
 
 def expand(
-    structure: Structure | Building | Model,
+    structure: AnyStructure,
     sensors: ArrayLike | Channels,
     shapes: ArrayLike,
     noise: ArrayLike | str | None = None,
@@ -88,7 +86,7 @@ def expand(
 
 
 def expand_checked(
-    structure: Structure | Building | Model, data: Measurements, method: Method, options: Options
+    structure: AnyStructure, data: Measurements, method: Method, options: Options
 ) -> Expansion:
     """`expand` for measurements that are already checked. Warnings stay in the result."""
     if is_compiling():
@@ -114,7 +112,7 @@ def expand_checked(
         noise=data.noise,
         frequencies=data.frequencies,
         sensors=data.sensors.places,
-        structure=structure,
+        structure=structure,  # type: ignore[arg-type]  # naming Model here would import SciPy
         mode_numbers=data.mode_numbers,
         method=method.name,
         settings=fit.settings,

@@ -8,9 +8,6 @@ from typing import Any
 from jaxmodal._errors import InputError, check_choice
 from jaxmodal._methods.method import Method, name_of
 from jaxmodal._structures.base import AnyStructure
-from jaxmodal._structures.building import Building
-from jaxmodal._structures.line import Structure
-from jaxmodal._structures.model import Model
 
 # Each module has `fit`, `OPTIONS` and perhaps `suits`, and is imported on first use.
 METHODS = {
@@ -36,7 +33,7 @@ DEFAULT: str = _Default("cons-sogp")
 
 def methods_for(structure: AnyStructure) -> list[str]:
     """The built-in methods that take this kind of structure, the default first."""
-    if isinstance(structure, Model):
+    if structure.kind == "model":
         return [*_NEED_MATRICES, "serep"]
     return [name for name in METHODS if name not in _NEED_MATRICES]
 
@@ -47,10 +44,9 @@ def method_for(structure: AnyStructure, method: str | Callable[..., Any] = DEFAU
     if isinstance(method, _Default):
         method = choices[0]
     if not callable(method) and method in list(METHODS) and method not in choices:
-        kind = next(x for x in (Model, Building, Structure) if isinstance(structure, x))
         needs = "a Model's mass and stiffness" if method in _NEED_MATRICES else "heights"
         raise InputError(
-            f"method {method!r} needs {needs}, which a {kind.__name__} lacks; choose "
+            f"method {method!r} needs {needs}, which a {type(structure).__name__} lacks; choose "
             f"from {', '.join(choices)}"
         )
     return resolve_method(method)

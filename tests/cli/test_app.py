@@ -29,6 +29,14 @@ def test_help_lists_the_commands_without_importing_jax():
         assert name in ran.stdout
 
 
+def test_the_beam_command_starts_without_scipys_slow_imports():
+    modules = "jaxmodal.io._cases, jaxmodal._analysis.alarms, jaxmodal._methods.beam.line"
+    code = f"import sys, {modules}; jaxmodal.expand; print(*sys.modules)"
+    imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "jax" in imported
+    assert not imported & {"scipy.sparse", "scipy.linalg", "matplotlib"}
+
+
 def test_bad_input_exits_with_2_and_one_message(command):
     ran = command("study", "absent.toml", "--out", "out")
     assert (ran.returncode, ran.stdout) == (2, "")
