@@ -91,6 +91,7 @@ def test_ctrl_c_never_lands_in_the_pool(cores):
 def test_an_error_in_joining_the_results_gives_ctrl_c_back(cores):
     cores(2)
     with handled_by(signal.default_int_handler):
-        with pytest.raises(ValueError, match="broadcast"):
+        # Kept, as a notebook keeps its last error. Freeing it would close the generator too.
+        with pytest.raises(ValueError, match="broadcast") as _kept:
             chunks.map_chunks(lambda chunk, _: np.ones((1, 2 + chunk[0])), np.arange(6), 1)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
