@@ -50,13 +50,19 @@ class Truth:
             return Truth(building, file["shapes"], file["frequencies"], file["plan"])
 
 
-def generate(kind: str, seed: int, folder: Path | None = None) -> Truth:
-    """One building of this kind, from `folder` if it is there already."""
-    path = folder and folder / f"{kind.replace(' ', '-')}-{seed}.npz"
+def generate(
+    kind: str, seed: int, folder: Path | None = None, damage: tuple[int, float] | None = None
+) -> Truth:
+    """One building of this kind, from `folder` if it is there already.
+
+    `damage` is a storey, counted from 1, and the share of stiffness that its members lost.
+    """
+    name = "-".join(map(str, [*kind.split(), seed, *(damage or ())]))
+    path = folder and folder / f"{name}.npz"
     if path and path.exists():
         return Truth.load(path)
     random = np.random.default_rng([zlib.crc32(kind.encode()), seed])
-    truth = _deck(random) if kind == "deck" else _upright(kind, random)
+    truth = _deck(random) if kind == "deck" else _upright(kind, random, damage)
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
         truth.save(path)
@@ -66,7 +72,7 @@ def generate(kind: str, seed: int, folder: Path | None = None) -> Truth:
 class _Model:
     """An OpenSees model whose nodes are made as its members ask for them."""
 
-    def __init__(self, heights: np.ndarray) -> None:
+    def __init__(self, heights: np.ndarray, damage: tuple[int, float] | None = None) -> None:
         import openseespy.opensees as ops
 
         ops.wipe()
@@ -74,6 +80,9 @@ class _Model:
         self.ops, self.heights = ops, heights
         self.nodes: list[dict[tuple[float, float], int]] = [{} for _ in heights]
         self._tags = itertools.count(1)
+        self._left = np.ones(len(heights))  # of the stiffness of the members under each floor
+        if damage:
+            self._left[damage[0]] -= damage[1]
 
     def node(self, level: int, point: Any) -> int:
         x, y = (round(float(value), 6) for value in point)
@@ -92,10 +101,14 @@ class _Model:
 
     def upright(self, storey: int, point: Any, section: Sequence[float], angle: float = 0) -> None:
         ends = self.node(storey, point), self.node(storey + 1, point)
-        self.member(ends, (np.cos(angle), np.sin(angle), 0), section)
+        self.member(ends, (np.cos(angle), np.sin(angle), 0), self._worn(storey + 1, section))
 
     def beam(self, level: int, start: Any, end: Any, section: Sequence[float]) -> None:
-        self.member((self.node(level, start), self.node(level, end)), (0, 0, 1), section)
+        ends = self.node(level, start), self.node(level, end)
+        self.member(ends, (0, 0, 1), self._worn(level, section))
+
+    def _worn(self, level: int, section: Sequence[float]) -> list[float]:
+        return [self._left[level] * x for x in section]
 
     def solve(
         self, building: Building, plan: Any, springs: dict[int, Sequence[float]] | None = None
@@ -148,7 +161,7 @@ def _box(depth: float, width: float, wall: float, closed: float) -> list[float]:
     return [2 * wall * (depth + width), torsion, *inertias, 1.6 * wall * width, 1.6 * wall * depth]
 
 
-def _upright(kind: str, random: np.random.Generator) -> Truth:
+def _upright(kind: str, random: np.random.Generator, damage: tuple[int, float] | None) -> Truth:
     uniform = random.uniform
     is_square = kind == "equal pairs"
     floors = int(random.integers(10, 26 if kind in ("frame", "isolated") else 51))
@@ -166,7 +179,7 @@ def _upright(kind: str, random: np.random.Generator) -> Truth:
     storeys[:podium] = storeys[0] * 1.1
     if kind == "setback":
         lines[int(floors * uniform(0.35, 0.8)) :, 1] -= [bays[0] // 2, random.integers(0, 2)]
-    model = _Model(np.append(0, np.cumsum(storeys)))
+    model = _Model(np.append(0, np.cumsum(storeys)), damage)
 
     zones = int(random.integers(1, 5))
     sizes = 1 - uniform(0.15, 0.5) * (np.arange(floors) * zones // floors) / zones
