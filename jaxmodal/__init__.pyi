@@ -28,6 +28,12 @@ from ._methods.model.pure import model_nlml as model_nlml
 from ._methods.model.pure import model_prior as model_prior
 from ._methods.ortho_gp.mathematics import OrthoFitted as OrthoFitted
 from ._methods.ortho_gp.mathematics import fit_ortho_gp as fit_ortho_gp
+from ._physics.physics import Physics as Physics
+from ._physics.posterior import Posterior as Posterior
+from ._physics.priors.beam import beam_physics as beam_physics
+from ._physics.priors.design import model_physics as model_physics
+from ._physics.pure import infer as infer
+from ._physics.pure import log_density as log_density
 from ._results.expansion import Expansion as Expansion
 from ._results.metrics import coverage as coverage
 from ._results.metrics import drift_mac as drift_mac

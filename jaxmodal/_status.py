@@ -17,6 +17,7 @@ class Status(IntEnum):
     STALLED = 2
     NOT_FINITE = 3
     EMPTY_MODE = 4
+    UNSETTLED = 5
 
     def __str__(self) -> str:
         return _ADVICE[self]
@@ -32,10 +33,14 @@ _ADVICE = {
         "state a larger noise, lower the penalty or try another start"
     ),
     Status.NOT_FINITE: (
-        "the fit is not finite; state a larger noise, and check any kernel, penalty or method "
-        "of your own"
+        "the fit is not finite; state a larger noise, and check any kernel, penalty, physics or "
+        "method of your own"
     ),
     Status.EMPTY_MODE: "a mode is zero or missing at every sensor; leave that mode out",
+    Status.UNSETTLED: (
+        "the steps in z did not die away; make the physics smooth, and stable for every z, as "
+        "exp(z) is, or centre it nearer the structure"
+    ),
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,13 +19,17 @@ FEW = 10  # realisations that take less time than compiling well
 
 
 def map_realizations(
-    function: Callable[..., tuple[Array, ...]],
+    function: Callable[..., Any],
     constants: tuple,
     shapes: Float[np.ndarray, "realizations sensors modes"],
     noise: Float[np.ndarray, "realizations sensors modes"],
     reproducible: bool = False,
-) -> tuple[np.ndarray, ...]:
-    """Stack `function(*constants, shapes[i], noise[i])`: in turn on a CPU, at once on a GPU."""
+    is_slow: bool = False,
+) -> Any:
+    """Stack `function(*constants, shapes[i], noise[i])`: in turn on a CPU, at once on a GPU.
+
+    If one realisation `is_slow`, even a few are shared among the cores.
+    """
     if platform() != "cpu":
         one = jax.make_jaxpr(function)(*constants, shapes[0], noise[0])
         size = chunk_size(_VALUES_ON_GPU, _largest_array(one.jaxpr), _BLOCK_ON_GPU)
@@ -32,8 +37,9 @@ def map_realizations(
         return map_chunks(lambda block, _: run(function, constants, *block), (shapes, noise), size)
     hasty = len(shapes) <= FEW and not reproducible
     run = compiled(_in_turn, "cpu", "function", hasty=hasty)
+    least = 1 if is_slow else FEW
     return map_chunks(
-        lambda block, count: run(function, constants, count, *block), (shapes, noise), _BLOCK, FEW
+        lambda block, count: run(function, constants, count, *block), (shapes, noise), _BLOCK, least
     )
 
 
@@ -43,24 +49,25 @@ def _largest_array(program: Jaxpr) -> int:
 
 
 def _side_by_side(
-    function: Callable[..., tuple[Array, ...]], constants: tuple, shapes: Array, noise: Array
-) -> tuple[Array, ...]:
+    function: Callable[..., Any], constants: tuple, shapes: Array, noise: Array
+) -> Any:
     return jax.vmap(partial(function, *constants))(shapes, noise)
 
 
 def _in_turn(
-    function: Callable[..., tuple[Array, ...]],
+    function: Callable[..., Any],
     constants: tuple,
     count: int,
     shapes: Array,
     noise: Array,
-) -> tuple[Array, ...]:
+) -> Any:
     """None waits for another, padding is skipped, and a user's LAPACK calls get no batch."""
     one = jax.jit(partial(function, *constants))
 
-    def step(index: Array, outputs: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(index: Array, outputs: Any) -> Any:
         results = one(shapes[index], noise[index])
         return jax.tree.map(lambda output, x: output.at[index].set(x), outputs, results)
 
-    blank = [jnp.zeros((_BLOCK, *x.shape), x.dtype) for x in one.eval_shape(shapes[0], noise[0])]
-    return jax.lax.fori_loop(0, count, step, tuple(blank))
+    layout = one.eval_shape(shapes[0], noise[0])
+    blank = jax.tree.map(lambda x: jnp.zeros((_BLOCK, *x.shape), x.dtype), layout)
+    return jax.lax.fori_loop(0, count, step, blank)

@@ -1,4 +1,4 @@
-"""Arrays that are dear to compute, kept between runs of the command. The library keeps none."""
+"""Arrays that are dear to compute, kept in memory and, by the command alone, between runs."""
 
 import hashlib
 import pickle
@@ -7,30 +7,41 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from threading import Lock
 
 import numpy as np
 
 from jaxmodal._atomic import atomic_write
 
-_MOST_FILES = 3
+_MOST_FILES, _MOST_IN_MEMORY = 3, 2
+
+Arrays = Sequence[np.ndarray]
 
 folder: Path | None = None
+_recent: dict[bytes, Arrays] = {}
+_lock = Lock()
 
 
-def remembered(
-    compute: Callable[[], Sequence[np.ndarray]], inputs: object, sources: Iterable[Path]
-) -> Sequence[np.ndarray]:
-    """What `compute` returns. It must depend only on these inputs and source files.
+def remembered(compute: Callable[[], Arrays], inputs: object, sources: Iterable[Path]) -> Arrays:
+    """What `compute` returns. It must depend only on these inputs and source files."""
+    key = hashlib.sha256(pickle.dumps(inputs)).digest()
+    with _lock:
+        value = _recent.pop(key) if key in _recent else _from_disk(compute, key, sources)
+        _recent[key] = value
+        if len(_recent) > _MOST_IN_MEMORY:
+            del _recent[next(iter(_recent))]
+        return value
 
-    A file that is damaged, or cannot be written, costs time and nothing else.
-    """
+
+def _from_disk(compute: Callable[[], Arrays], key: bytes, sources: Iterable[Path]) -> Arrays:
+    """A file that is damaged, or cannot be written, costs time and nothing else."""
     if folder is None:
         return compute()
     try:
-        code = [x.read_bytes() for x in sources], version("numpy"), version("scipy")
+        code = [x.read_bytes() for x in sources], version("numpy"), version("jaxlib")
     except OSError:
         return compute()
-    path = folder / f"{hashlib.sha256(pickle.dumps((inputs, code))).hexdigest()}.npz"
+    path = folder / f"{hashlib.sha256(pickle.dumps((key, code))).hexdigest()}.npz"
     with suppress(Exception):  # damage raises errors of many kinds
         return _read(path)
     arrays = compute()

@@ -16,6 +16,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmodal._compute.precision import check_backend
+from jaxmodal._compute.tracing import is_compiling
+from jaxmodal._errors import is_traced
 
 # Not stable API, and honoured by the outermost jit only. Those that a version of JAX lacks are left
 # out. Only `keep` matters much, and `check_tuning` notices its loss.
@@ -85,6 +87,18 @@ def compiled(function: Callable[..., Any], target: str, *static: str, hasty: boo
     """The function under `jax.jit`, tuned for the target platform."""
     options = compiler_options(target, hasty=hasty)
     return jax.jit(function, static_argnames=static, compiler_options=options)
+
+
+def run_compiled(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
+    """Call it under `jax.jit`: tuned, unless the caller is being traced, which forbids that."""
+    if is_traced(arguments) or is_compiling():
+        return _nested(function, *static)(*arguments, **static)
+    return compiled(function, platform(), *static)(*arguments, **static)
+
+
+@cache
+def _nested(function: Callable[..., Any], *static: str) -> Any:
+    return jax.jit(function, static_argnames=static)
 
 
 def compiler_options(target: str, *, hasty: bool = False) -> dict[str, Any]:

@@ -19,7 +19,8 @@ from jaxmodal._compute.lanes import platform
 
 _RUNS_IN_PLACE = 190_000  # operations; jaxlib spreads a batch from 200,000 on
 _MOST_UNROLLED = 6  # pieces; a loop over them copies each several times
-_SVD_COST = 30  # times rows x columns x the larger of them; above jaxlib's own estimate
+_ITERATIVE_COST = 30  # times rows x columns x the larger of them; above jaxlib's own estimate
+_EQUAL, _ROUNDING = 1e-8, 1e-14  # a gap between eigenvalues, over their own size and the largest
 
 Square = Float[Array, "*batch n n"]
 
@@ -73,8 +74,39 @@ def solve_symmetric(matrix: Square, values: Float[Array, "*sides"]) -> Float[Arr
 
 def svd(matrix: Float[Array, "*batch rows columns"]) -> tuple[Array, Array, Array]:
     """The thin singular value decomposition U, s, Vᵀ. It is not for differentiating."""
-    cost = _SVD_COST * math.prod(matrix.shape[-2:]) * max(matrix.shape[-2:])
+    cost = _ITERATIVE_COST * math.prod(matrix.shape[-2:]) * max(matrix.shape[-2:])
     return _in_safe_pieces(partial(jnp.linalg.svd, full_matrices=False), cost, matrix)
+
+
+@jax.custom_jvp
+def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n"], Square, Square]:
+    """Ascending eigenvalues λ, eigenvectors V in columns, and E, where VᵀAV = diag(λ) + E.
+
+    E is zero, but its derivative is not. Equal eigenvalues leave their vectors free to turn, so
+    those have no derivative. Here they do not turn, and E takes up what would have turned them.
+    """
+    decompose = partial(jax.lax.linalg.eigh, symmetrize_input=False)
+    vectors, values = _in_safe_pieces(decompose, _ITERATIVE_COST * len(matrix) ** 3, matrix)
+    return values, vectors, jnp.zeros_like(matrix)
+
+
+@eigh.defjvp
+def _eigh_tangent(primals: tuple[Square], tangents: tuple[Square]) -> tuple[Any, Any]:
+    values, vectors, _ = result = eigh(*primals)
+    change, gaps = vectors.T @ tangents[0] @ vectors, values - values[:, None]
+    is_equal = jnp.abs(gaps) <= _EQUAL * jnp.abs(values) + _ROUNDING * jnp.abs(values).max()
+    turning = jnp.where(is_equal, 0, 1 / jnp.where(is_equal, 1, gaps)) * change
+    splitting = (is_equal & ~jnp.eye(len(values), dtype=bool)) * change
+    return result, (jnp.diagonal(change), vectors @ turning, splitting)
+
+
+@jax.custom_jvp
+def split(splitting: Square, values: Float[Array, "*batch n"]) -> Float[Array, "*batch n"]:
+    """`values @ E` for the E of `eigh`. It costs nothing until it is differentiated."""
+    return jnp.zeros_like(values)
+
+
+split.defjvps(lambda change, _, __, values: values @ change, None)
 
 
 def _in_safe_pieces(function: Callable[..., Any], cost: int, *matrices: Array) -> Any:

@@ -2,13 +2,14 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
 import numpy as np
 from jax.ad_checkpoint import checkpoint_name
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
 from jaxmodal._errors import is_traced
 
@@ -47,8 +48,26 @@ def pin(function: Callable[..., Any], *args: Any, identity: Any = None) -> Pinne
     identity = identity if isinstance(identity, Hashable) else id(identity)
     if is_traced(traced.consts):
         return Pinned(function, identity, object(), True, returns)
-    digest = hashlib.sha256(str(traced).encode())
-    for constant in traced.consts:
-        is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
-        digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
-    return Pinned(function, identity, digest.digest(), False, returns)
+    return Pinned(function, identity, digest_of(traced), False, returns)
+
+
+def digest_of(program: Jaxpr | ClosedJaxpr) -> bytes:
+    """Its text, and the arrays that the text leaves out: its own, and those of programs inside."""
+    digest = hashlib.sha256(str(program).encode())
+    for array in _arrays_in(program):
+        is_key = jax.dtypes.issubdtype(jax.typeof(array).dtype, jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(array) if is_key else array).tobytes())
+    return digest.digest()
+
+
+def _arrays_in(program: Any) -> Iterator[Any]:
+    if isinstance(program, ClosedJaxpr):
+        yield from program.consts
+        yield from _arrays_in(program.jaxpr)
+    elif isinstance(program, Jaxpr):
+        for step in program.eqns:
+            yield from (x.val for x in step.invars if isinstance(x, Literal))
+            yield from _arrays_in(tuple(step.params.values()))
+    elif isinstance(program, tuple | list):
+        for part in program:
+            yield from _arrays_in(part)

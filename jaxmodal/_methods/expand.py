@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -14,13 +14,16 @@ from jaxmodal._compute.tracing import is_compiling
 from jaxmodal._errors import InputError, ModalWarning, traced_error
 from jaxmodal._methods.method import Method, Options
 from jaxmodal._methods.registry import DEFAULT, method_for
-from jaxmodal._results.data import PER_REALIZATION
+from jaxmodal._results.data import KEPT_POSTERIOR, PER_REALIZATION
 from jaxmodal._results.doubts import doubts_about
 from jaxmodal._results.expansion import Expansion
 from jaxmodal._status import Status, as_statuses
 from jaxmodal._structures.base import AnyStructure
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.measurements import Measurements, check_measurements
+
+if TYPE_CHECKING:
+    from jaxmodal._physics.physics import Physics
 
 _NEVER_IGNORED = {"model_shapes": "'serep'", "extra_penalty": "'cons-sogp' and 'sogp'"}
 
@@ -30,7 +33,7 @@ def expand(
     sensors: ArrayLike | Channels,
     shapes: ArrayLike,
     noise: ArrayLike | str | None = None,
-    method: str | Callable[..., Any] = DEFAULT,
+    method: "str | Physics | Callable[..., Any]" = DEFAULT,
     penalty: float | str = 1000.0,
     solver: str = "bfgs",
     *,
@@ -53,10 +56,10 @@ def expand(
             measured. Complex shapes are rotated to the best real ones. A pyOMA2 result will do.
         noise: The standard deviation of `shapes`: a number, (modes,), (sensors, modes), or a
             percentage of each mode's largest value such as "2%" (the default, with a warning).
-        method: "cons-sogp", "sogp", "ortho-gp", "beam", "spline", "serep", or a function of
-            one realisation, `method(structure, sensors, shapes, noise)`, that returns the mean or
-            (mean, std), each (stations, modes). It may be written in NumPy or JAX. For a model,
-            "model" (then the default), "guyan", "dynamic", "serep" or a function.
+        method: "cons-sogp", "sogp", "ortho-gp", "beam", "spline", "serep", a `Physics`, or a
+            function of one realisation, `method(structure, sensors, shapes, noise)`, that returns
+            the mean or (mean, std), each (stations, modes). It may be written in NumPy or JAX. For
+            a model, "model" (then the default), "guyan", "dynamic", "serep", or the last two kinds.
         penalty: For "cons-sogp", λ of Eq. 14, or "auto" to balance its two terms.
         solver: For the first three, "bfgs", "jaxopt" or "optax".
         kernel: For the first three, "squared-exponential", "matern32", "matern52", or a JAX
@@ -70,7 +73,7 @@ def expand(
         model_shapes: For "serep", a model's modes, (stations, model modes). A `Model` has its own.
         extra_penalty: For the paper's methods, a JAX function `extra_penalty(log_theta, means)`
             that is added to Eq. 14. `means` is (stations, modes), in the units of `shapes`.
-        frequencies: In Hz, (modes,) or (realizations, modes), with NaN for any that is unknown.
+        frequencies: In Hz, (modes,) or (realizations, modes), with NaN or 0 if one is unknown.
 
     Raises:
         InputError: The input cannot be used. Doubtful results warn with `ModalWarning`.
@@ -98,7 +101,7 @@ def expand_checked(
         fit = method.fit(structure, _filled(data, empty), options)
 
     status = np.where(unusable, Status.EMPTY_MODE, fit.status)
-    fitted = {name: getattr(fit, name) for name in PER_REALIZATION if hasattr(fit, name)}
+    fitted = {name: getattr(fit, name) for name in (*PER_REALIZATION, *KEPT_POSTERIOR) if hasattr(fit, name)}
     if unusable.any():
         fitted = {name: _blanked(values, unusable) for name, values in fitted.items()}
     for name in ("mean", "std"):
@@ -137,9 +140,9 @@ def _filled(data: Measurements, empty: Bool[np.ndarray, "realizations modes"]) -
     return replace(data, shapes=shapes, noise=noise)
 
 
-def _blanked(
-    values: np.ndarray | None, unusable: Bool[np.ndarray, "realizations"]
-) -> np.ndarray | None:
+def _blanked(values: Any, unusable: Bool[np.ndarray, "realizations"]) -> Any:
     if values is None:
         return None
+    if not isinstance(values, np.ndarray):
+        return values._mapped(lambda x: _blanked(x, unusable))
     return np.where(unusable, np.nan if values.dtype.kind == "f" else 0, values.T).T

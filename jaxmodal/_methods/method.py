@@ -3,6 +3,7 @@
 A method runs with float64 on, and never sees a realisation that has an empty mode.
 """
 
+import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -72,6 +73,8 @@ class Fit:
     model_modes: Int[np.ndarray, "realizations modes"] | None = None
     model_mac: Float[np.ndarray, "realizations modes"] | None = None
     model_frequencies: Float[np.ndarray, "realizations modes"] | None = None
+    posterior: Any = None
+    _drift_std: Float[np.ndarray, "realizations stations-1 modes"] | None = None
     joint: JointPosterior | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     # The text of each possible warning, and the realisations that it applies to.
@@ -88,9 +91,17 @@ class Method(NamedTuple):
     suits: Callable[[Any, Measurements, Options], bool] = lambda *_: True
 
 
+def is_physics(piece: Any) -> bool:
+    """Whether it is a `Physics`. Asking imports nothing, as other methods need no engine."""
+    module = sys.modules.get("jaxmodal._physics.physics")
+    return module is not None and isinstance(piece, module.Physics)
+
+
 def name_of(piece: Any) -> str:
     """What to call a user's function, or a built-in one that was given by name."""
     if isinstance(piece, str):
         return piece
+    if is_physics(piece):
+        return piece.name
     inner = getattr(piece, "func", piece)  # of a `functools.partial`
     return getattr(piece, "__name__", None) or getattr(inner, "__name__", type(inner).__name__)

@@ -1,12 +1,11 @@
-"""The one door for every method: a built-in one by its name, or a function of the user's own."""
+"""The one door for every method: a built-in one by its name, or the user's physics or function."""
 
-from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 from jaxmodal._errors import InputError, check_choice
-from jaxmodal._methods.method import Method, name_of
+from jaxmodal._methods.method import Method, is_physics, name_of
 from jaxmodal._structures.base import AnyStructure
 
 # Each module has `fit`, `OPTIONS` and perhaps `suits`, and is imported on first use.
@@ -14,7 +13,7 @@ METHODS = {
     "cons-sogp": "jaxmodal._methods.paper.cons_sogp",
     "sogp": "jaxmodal._methods.paper.sogp",
     "ortho-gp": "jaxmodal._methods.ortho_gp",
-    "beam": "jaxmodal._methods.beam",
+    "beam": "jaxmodal._methods.physics",
     "spline": "jaxmodal._methods.spline",
     "serep": "jaxmodal._methods.serep",
     "model": "jaxmodal._methods.model",
@@ -38,12 +37,12 @@ def methods_for(structure: AnyStructure) -> list[str]:
     return [name for name in METHODS if name not in _NEED_MATRICES]
 
 
-def method_for(structure: AnyStructure, method: str | Callable[..., Any] = DEFAULT) -> Method:
+def method_for(structure: AnyStructure, method: Any = DEFAULT) -> Method:
     """The method that a user means for this structure, or `InputError` if it cannot take it."""
     choices = methods_for(structure)
     if isinstance(method, _Default):
         method = choices[0]
-    if not callable(method) and method in list(METHODS) and method not in choices:
+    if isinstance(method, str) and method in METHODS and method not in choices:
         needs = "a Model's mass and stiffness" if method in _NEED_MATRICES else "heights"
         raise InputError(
             f"method {method!r} needs {needs}, which a {type(structure).__name__} lacks; choose "
@@ -52,8 +51,12 @@ def method_for(structure: AnyStructure, method: str | Callable[..., Any] = DEFAU
     return resolve_method(method)
 
 
-def resolve_method(method: str | Callable[..., Any]) -> Method:
+def resolve_method(method: Any) -> Method:
     """The method that a user means."""
+    if is_physics(method):
+        from jaxmodal._methods.physics import fit_physics
+
+        return Method(name_of(method), partial(fit_physics, method), options=())
     if callable(method):
         from jaxmodal._methods import own
 

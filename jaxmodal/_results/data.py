@@ -15,7 +15,8 @@ from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.sensors import Sensors
 
-if TYPE_CHECKING:  # it imports SciPy, which reading a table does not need
+if TYPE_CHECKING:  # they import JAX and SciPy, which reading a table does not need
+    from jaxmodal._physics.posterior import Posterior
     from jaxmodal._structures.model import Model
 
 # The fields that gain a leading axis in a batch.
@@ -24,6 +25,7 @@ PER_REALIZATION = (
     *("status", "shapes", "noise", "frequencies", "covariance", "drift_covariance", "sensor_gains"),
     *("model_modes", "model_mac", "model_frequencies"),
 )
+KEPT_POSTERIOR = ("posterior", "_drift_std")  # so do these, which no table or report lists
 
 
 class JointPosterior(Protocol):
@@ -57,7 +59,7 @@ class ExpansionData:
         objective: Eq. 14 at the solution; for "sogp", the sum of Eq. 10.
         penalty: The λ that was used.
         evaluations: How often the solver evaluated the objective.
-        beam_weight: For "beam", the posterior probability that beam mechanics explain each mode.
+        beam_weight: For "beam" and any `Physics`, the probability that it explains each mode.
         status: A `Status`, whose text says why a fit did not converge and what to try.
         shapes, noise, sensors: The measurements as used: real, and off the supports. On a line
             they ascend, and a building's `Channels` keep their order.
@@ -68,6 +70,7 @@ class ExpansionData:
         model_mac, model_frequencies: Its MAC with the readings, and its frequency in Hz.
         settings: The options that the method used, as plain values.
         warnings: What deserves a second look.
+        posterior: For "beam" and any `Physics`, the `Posterior`, with the noise that the fit used.
     """
 
     mean: Float[np.ndarray, "*shapes"]
@@ -93,6 +96,8 @@ class ExpansionData:
     method: str
     settings: dict[str, Any]
     warnings: tuple[str, ...]
+    posterior: "Posterior | None" = None
+    _drift_std: Float[np.ndarray, "*batch stations-1 modes"] | None = None
     _joint: JointPosterior | None = None
 
     @property
@@ -136,7 +141,9 @@ class ExpansionData:
 
     @cached_property
     def drift_std(self) -> Float[np.ndarray, "*batch stations-1 modes"] | None:
-        """The standard deviation of `drift`, for "beam" and "ortho-gp", and for a building."""
+        """The standard deviation of `drift`, for physics and "ortho-gp", and for a building."""
+        if self._drift_std is not None:
+            return self._drift_std
         if self.drift_covariance is not None:
             return diagonal_std(self.drift_covariance)
         joint: Any = self._joint if hasattr(self, "heights") else None
@@ -169,22 +176,24 @@ class ExpansionData:
         return mean, reading_std(sensors, self.covariance)
 
     def draws(self, count: int, seed: int = 0) -> Float[np.ndarray, "*batch count stations modes"]:
-        """Joint draws of all the shapes from the posterior, for "beam", "ortho-gp" and "model"."""
-        if self._joint is None:
+        """Joint draws of all the shapes from the posterior, for physics, "ortho-gp" and "model"."""
+        if self._joint is None and self.posterior is None:
             raise InputError(
-                "joint draws need a result straight from expand, with method='beam' or 'ortho-gp', "
-                "or 'model' for a Model"
+                "joint draws need method='beam' or a Physics, or else a result straight from expand "
+                "with method='ortho-gp', or 'model' for a Model"
             )
         check_count("count", count)
         check_count("seed", seed, least=0)
-        draws = self._joint.draws(**self._as_batch(), count=count, seed=seed)
+        if self.posterior is not None:
+            return self.posterior._shapes(count, seed)
+        draws = self._joint.draws(**self._as_batch(), count=count, seed=seed)  # type: ignore[union-attr]
         return draws.reshape(*np.shape(self.status), count, *self.structure.fixed.shape, -1)
 
     def __getitem__(self, index: int | slice | np.ndarray) -> Self:
         if not self.is_batch:
             raise TypeError("this result is a single realisation, not a batch")
         picked: dict[str, Any] = {}
-        for name in PER_REALIZATION:
+        for name in (*PER_REALIZATION, *KEPT_POSTERIOR):
             if (values := getattr(self, name)) is not None:
                 value = values[index]
                 picked[name] = value.item() if isinstance(value, np.generic) else value

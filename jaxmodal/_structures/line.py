@@ -42,6 +42,7 @@ class Structure(AnyStructure):
     Attributes:
         heights: (stations,), read-only.
         mass: (stations,) or (stations, stations), read-only and zero at fixed stations.
+        mass_is_given: False if the mass is the default, which "beam" doubts.
     """
 
     kind = "line"
@@ -54,6 +55,7 @@ class Structure(AnyStructure):
         self.heights = _checked_heights(heights)
         if self.fixed.all():
             raise InputError(f"a {supports} structure needs a station between its supports")
+        self.mass_is_given = mass is not None
         if mass is None:
             mass = np.convolve(np.diff(self.heights), [0.5, 0.5])
         self.heights.flags.writeable = False

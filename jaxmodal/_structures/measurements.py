@@ -59,7 +59,7 @@ def check_measurements(
         sensors, shapes, noise, warnings = from_geometry(sensors, shapes, noise)
     located = structure.locate(sensors)
     values, batched = _checked_shapes(shapes, len(located))
-    numbers = _checked_mode_numbers(mode_numbers, values.shape[-1])
+    numbers = checked_mode_numbers(mode_numbers, values.shape[-1])
     if np.iscomplexobj(values):
         values, complexity = _best_real(values)
         warnings += [
@@ -113,7 +113,7 @@ def _checked_shapes(shapes: ArrayLike, sensors: int) -> tuple[np.ndarray, bool]:
     return values.reshape(-1, *values.shape[-2:]), values.ndim == 3
 
 
-def _checked_mode_numbers(mode_numbers: ArrayLike | None, modes: int) -> Int[np.ndarray, "modes"]:
+def checked_mode_numbers(mode_numbers: ArrayLike | None, modes: int) -> Int[np.ndarray, "modes"]:
     if mode_numbers is None:
         return np.arange(1, modes + 1)
     numbers = np.atleast_1d(as_numbers("mode_numbers", mode_numbers))
@@ -140,7 +140,8 @@ def _checked_frequencies(
         )
     if (hertz < 0).any():
         raise InputError(f"frequencies are in Hz, and cannot be negative ({np.nanmin(hertz):g})")
-    return np.broadcast_to(hertz, (realizations, modes))
+    # Files write 0 for a frequency that is unknown.
+    return np.broadcast_to(np.where(hertz > 0, hertz, np.nan), (realizations, modes))
 
 
 def _best_real(

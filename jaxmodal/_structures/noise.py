@@ -45,3 +45,12 @@ def peaks_of(
     """Each mode's largest value, ignoring what was not measured. In NumPy or JAX."""
     xp = shapes.__array_namespace__()
     return xp.nan_to_num(xp.abs(shapes)).max(axis=-2, keepdims=True)
+
+
+def noise_share(
+    shapes: Float[np.ndarray, "batch sensors modes"], noise: Float[np.ndarray, "batch sensors modes"]
+) -> Float[np.ndarray, "batch"]:
+    """The mean noise, as a share of each mode's largest value."""
+    peaks, measured = peaks_of(shapes), ~np.isnan(shapes)
+    shares = np.where(measured, noise, 0) / np.where(peaks > 0, peaks, 1)
+    return shares.reshape(len(shapes), -1).sum(axis=1) / np.maximum(measured.sum(axis=(1, 2)), 1)

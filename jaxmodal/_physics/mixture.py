@@ -1,0 +1,136 @@
+"""The posterior as a mixture of Gaussians, one per explanation: its moments, and draws from it."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.linalg import cholesky, solve_lower
+from jaxmodal._compute.small import product, rows_of, summed
+from jaxmodal._physics.explanation import Explanation
+from jaxmodal._physics.laplace import Linearised, precision_of, regress, soft_storeys
+from jaxmodal._physics.observation import Layout, Observation
+from jaxmodal._physics.prior import System
+
+# Among a node's components: at each node, and then across each step between two anchors.
+Blocks = Float[Array, "modes d d places"]
+
+
+class Component(NamedTuple):
+    """One Gaussian. For standard normal w, z is `z + w @ z_root`. It ends with any soft storeys.
+
+    Mode j is then `mean + w @ shared`, plus what the data leave of a part that is its own:
+    p - (whiten p + noise) @ gain, for a prior draw p of `own` factors and of the discrepancy.
+
+    Attributes:
+        log_gain: What the soft storeys add to the log evidence.
+    """
+
+    z: Float[Array, "all"]
+    z_root: Float[Array, "all all"]
+    mean: Float[Array, "modes freedoms"]
+    shared: Float[Array, "modes all freedoms"]
+    own: Float[Array, "modes neighbours freedoms"]
+    discrepancy: Float[Array, "modes"]
+    gain: Float[Array, "modes channels freedoms"]
+    whiten: Float[Array, "modes channels channels"]
+    whiten_noise: Float[Array, "modes channels channels"]
+    log_gain: Float[Array, ""]
+
+
+class Moments(NamedTuple):
+    """Of a component or of the mixture, in the engine's own axes."""
+
+    mean: Float[Array, "modes d nodes"]
+    blocks: Blocks
+    z: Float[Array, "all"]
+    z_variance: Float[Array, "all"]
+
+
+def component(
+    system: System, seen: Observation, at: Linearised, read: Linearised, guess: Explanation
+) -> Component:
+    """From a linearisation `at` the nodes, and the same as the channels `read` it."""
+    regime, size, count = rows_of(system.regimes, guess.regime), system.size, at.slopes.shape[-1]
+    spread = jnp.append(regime.spread, jnp.ones(count - size))
+    data = regress(system, seen, read, guess.pairing, regime._replace(spread=spread), guess.levels)
+    precision, columns, log_gain = precision_of(data, guess.heeded), data.columns, jnp.zeros(())
+    if count > size:
+        of_storeys, log_gain = soft_storeys(precision, size, system.soft_chance)
+        factors, identity = jnp.ones(count + 1).at[size:-1].set(of_storeys), np.eye(count + 1)
+        precision = identity + factors * (precision - identity) * factors[:, None]
+        spread, columns = spread * factors[:-1], columns * factors
+    factor = cholesky(precision)
+    root = keep(solve_lower(factor[:-1, :-1], jnp.eye(count)))
+    expected = keep(summed(factor[-1, :-1, None] * root))
+
+    own, own_read = (data.factor_std[..., None] * x.neighbours for x in (at, read))
+    discrepancy = jnp.asarray(system.sizes)[guess.levels]
+    cross = product(own_read.mT, own) + discrepancy[:, None, None] ** 2 * seen.cross
+    gain = keep(product(data.whiten, keep(cross)))
+    # z moves the shape, less what the gain takes back because the sensors would see it.
+    moved = keep(spread[:, None] * at.slopes.mT - product(columns[..., :-1].mT, gain))
+    mean = summed(gain * columns[..., -1:], axis=1) + summed(moved * expected[:, None], axis=1)
+    if at.about is not None:
+        mean -= at.slopes[..., :size] @ at.about
+    if seen.mirrored is not None:  # the mirror image fits as well, so such motion is only chance
+        mean -= (seen.mirrored @ mean.reshape(len(mean), 3, -1)).reshape(mean.shape)
+    whiten_noise = product(data.unblend, seen.whiten_noise[guess.levels, np.arange(len(mean))])
+    return Component(
+        *(spread * expected, root * spread, mean, root @ moved, own, discrepancy, gain),
+        *(data.whiten, whiten_noise, log_gain),
+    )
+
+
+def moments_of(system: System, part: Component) -> Moments:
+    """Without the prior variance of the discrepancy, which `mixed` adds for all at once."""
+    own, shared, explained = (_blocks(system, x) for x in (part.own, part.shared, part.gain))
+    mean = part.mean.reshape(len(part.mean), system.traits.components, -1)
+    return Moments(mean, own + shared - explained, part.z, summed(part.z_root**2))
+
+
+def mixed(system: System, seen: Observation, kept: Explanation, each: Moments) -> Moments:
+    """In the units of the readings. The variance includes the disagreement among components."""
+    weights = jnp.exp(kept.log_weight)
+    mean, blocks, z, z_variance = (jnp.tensordot(weights, x, 1) for x in each)
+    apart = jnp.exp(kept.log_weight / 2)[:, None] * (each.mean - mean).reshape(len(weights), -1)
+    blocks += _blocks(system, apart.reshape(len(weights), len(mean), -1).swapaxes(0, 1))
+    power = weights @ jnp.asarray(system.sizes)[kept.levels] ** 2
+    blocks += power[:, None, None, None] * system.kernel_blocks
+    if seen.unseen is not None:  # motion that no sensor reads is all discrepancy
+        blocks += jnp.einsum("mab,bcn,mcd->madn", seen.unseen, system.kernel_blocks[0], seen.unseen)
+    scale = seen.scale[:, None, None]
+    z_variance += weights @ (each.z - z) ** 2
+    return Moments(scale * mean, scale[..., None] ** 2 * blocks, z, z_variance)
+
+
+def draw(
+    system: System, layout: Layout, seen: Observation, part: Component, key: PRNGKeyArray
+) -> tuple[Float[Array, "all"], Float[Array, "modes d nodes"]]:
+    """z, and all the modes with it, by Matheron's rule."""
+    (modes, neighbours, _), basis = part.own.shape, system.kernel_root.shape[-1]
+    lengths = neighbours, basis, basis, len(layout.reader)
+    white = jax.random.normal(key, (len(part.z) + modes * sum(lengths),))
+    of_z, rest = white[: len(part.z)], white[len(part.z) :].reshape(modes, -1)
+    factors, smooth, unseen, noise = jnp.split(rest, np.cumsum(lengths)[:-1], axis=1)
+
+    def times(matrices: Array, vectors: Array) -> Array:
+        return jnp.vecdot(matrices, vectors[:, None])
+
+    prior = times(part.own.mT, factors) + part.discrepancy[:, None] * times(system.kernel_root, smooth)
+    surprise = times(part.whiten, prior @ layout.reader.T) + times(part.whiten_noise, noise)
+    shapes = part.mean + of_z @ part.shared + prior - times(part.gain.mT, surprise)
+    shapes = shapes.reshape(modes, system.traits.components, -1)
+    if seen.unseen is not None:
+        shapes += seen.unseen @ times(system.kernel_root, unseen).reshape(shapes.shape)
+    return part.z + of_z @ part.z_root, seen.scale[:, None, None] * shapes
+
+
+def _blocks(system: System, root: Float[Array, "modes columns freedoms"]) -> Blocks:
+    """Those of the covariance of which this is a root."""
+    root = root.reshape(*root.shape[:2], system.traits.components, -1)
+    both = keep(jnp.concatenate([root, jnp.diff(root[..., system.anchors])], axis=-1))
+    return summed(both[:, :, None] * both[:, :, :, None], axis=1)

@@ -1,0 +1,1 @@
+"""The physics that we bring: `beam`, from random reference structures, and a `design` model."""
