@@ -15,7 +15,7 @@ LAYERS = [
         "_structures",
         "kernels",
         "linalg",
-        "_gp",
+        "_gp", "_physics",
         "closed_form",
         "_results",
         "plots",

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jaxmodal._analysis.alarms import alarms
 from jaxmodal._errors import InputError, check_choice
 from jaxmodal._methods.expand import expand_checked
-from jaxmodal._methods.method import USER_OPTIONS, Method, Options
+from jaxmodal._methods.method import USER_OPTIONS, Method, Options, is_own
 from jaxmodal._methods.registry import method_for, methods_for, resolve_method
 from jaxmodal._methods.serep import checked_model, model_at
 from jaxmodal._results.metrics import Z_95
@@ -123,8 +123,9 @@ def validate(
     Args:
         structure, sensors, shapes, noise, mode_numbers, frequencies: As for `expand`, but one
             realisation.
-        methods: Which to check, by name or as functions. By default all the built-in ones that
-            suit the input; "serep" only for a `Model`, or if `model_shapes` is given.
+        methods: Which to check, by name, as `Physics` or as functions. By default all the
+            built-in ones that suit the input; "serep" only for a `Model`, or if `model_shapes`
+            is given.
         options: Any other options of `expand`, such as `penalty`. Each method gets those it uses.
     """
     data = check_measurements(structure, sensors, shapes, noise, mode_numbers, frequencies)
@@ -147,9 +148,8 @@ def validate(
     predicted, std = {}, {}
     for method in chosen:
         own_options = settings.only(method.options)
-        predicted[method.name], std[method.name] = _predict(
-            refined, on_refined, method, own_options
-        )
+        on = (structure, data) if method.keeps_stations else (refined, on_refined)
+        predicted[method.name], std[method.name] = _predict(*on, method, own_options)
     idle = [
         f"{name} has no effect on any of these methods; leave it out"
         for name in settings.given
@@ -174,7 +174,7 @@ def _checked_methods(
     choices = methods_for(structure)
     if methods is None:
         methods = [x for x in choices if resolve_method(x).suits(structure, data, options)]
-    given = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
+    given = [methods] if isinstance(methods, str) or is_own(methods) else list(methods)
     if not given:
         raise InputError(f"methods is empty; choose from {', '.join(choices)}")
     chosen: dict[str, Method] = {}

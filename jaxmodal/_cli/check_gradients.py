@@ -45,7 +45,8 @@ def check_gradients(
     print(
         f"Worst of {cases} cases, or of at most 6 for the fit.\nAutodiff must agree to max(1e-9, "
         "100 x epsilon x condition number),\nfinite differences to the root of that. "
-        "well-cond.: autodiff, where 1e-9 applies.",
+        "well-cond.: autodiff, where 1e-9 applies.\ninfer has no closed form: autodiff must agree "
+        "with refitting to 1%.",
         file=sys.stderr,
     )
     if plot:

@@ -223,9 +223,10 @@ def expand(
     of_model = values.of_model(
         mass=mass, stiffness=stiffness, dofs=dofs, stiffness_from=stiffness_from
     )
-    if of_model and values.file_in(noise):
+    is_model = bool(of_model) and (mass is not None or not (structure_file or floors))
+    if is_model and values.file_in(noise):
         of_model["noise"], noise = values.file_in(noise), None
-    if of_model and drift:
+    if is_model and drift:
         raise InputError("--drift needs storeys, which a finite-element model does not have")
     files = [modes_file, structure_file, nodes, model, frequencies_file, mass, stiffness, dofs]
     _check_outputs(out, plot, drift, [*files, of_model.get("noise")])
@@ -245,9 +246,12 @@ def expand(
             "heights": parse_numbers("--heights", heights),
         },
         of_kind=values.of_building(plan, centre, building) | of_model,
-        needs_orders=method in ("beam", "ortho-gp") and numbers is None,
+        needs_orders=(method in ("beam", "ortho-gp") or stiffness is not None) and numbers is None,
     )
     case = read_case(request)
+    has_design = not isinstance(case.method, str)
+    if has_design and method is not None:
+        raise InputError("--stiffness with --structure is a method of its own; leave out --method")
     method = method or case.method
     structure, measured, inputs, notes = case.structure, case.modes, case.inputs, case.notes
     for name, text, in_file in (
@@ -282,7 +286,7 @@ def expand(
     if method == "serep" and options.get("model_shapes", ()) is None:
         raise InputError("--method serep needs a model's modes; give them with --model FILE")
     result = jm.expand(*data, method=method, **options)
-    if result.method not in ("beam", "model") and not validate:  # which look for themselves
+    if result.posterior is None and result.method != "model" and not validate:  # they look too
         checked = check_measurements(*data, options.get("mode_numbers"))
         result = replace(result, warnings=sensor_warnings(structure, checked) + result.warnings)
         if not is_screened(structure, len(checked.sensors)) and len(checked.sensors) > 2:
@@ -290,7 +294,8 @@ def expand(
     result = result if numbers else case.renumbered(result)
     result = replace(result, warnings=case.warnings + result.warnings)
     print(result, file=sys.stderr)
-    validation = jm.validate(*data, **options) if validate else None
+    rivals = [method, "beam", "spline"] if has_design else None
+    validation = jm.validate(*data, rivals, **options) if validate else None
     if validation is not None:
         validation = validation if numbers else case.renumbered(validation)
         print(validation, file=sys.stderr)

@@ -79,7 +79,14 @@ MassFile = Annotated[
     Path | None,
     _file_of_model("--mass", "Matrix Market, Harwell-Boeing, Abaqus's .mtx, .mat or .npz."),
 ]
-StiffnessFile = Annotated[Path | None, _file_of_model("--stiffness", "The same, in the same rows.")]
+StiffnessFile = Annotated[
+    Path | None,
+    _file_of_model(
+        "--stiffness",
+        "The same, in the same rows. For expand with --structure, the design stiffness of the "
+        "floors, from the base up: one row each, or ux, uy and rz at the plan's origin.",
+    ),
+]
 DofsFile = Annotated[
     Path | None,
     _file_of_model("--dofs", "A table of dof,node,direction that names the rows, or a .mapping."),

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from jaxmodal._compute.lanes import keep
 
 _SHORT_SUM, _SHORT_GRAM = 10, 32  # up to so many terms, a fused loop beats a matrix product
-_CHAIN = 6  # terms that are added in turn
+_CHAIN, _LOOPED = 6, 8  # terms that are added in turn, and in one pass of a loop
 
 
 def product(left: Float[Array, "*batch i k"], right: Float[Array, "*batch k j"]) -> Array:
@@ -33,6 +33,17 @@ def summed(terms: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]:
     if terms.shape[axis] > _SHORT_GRAM:
         return jnp.tensordot(jnp.ones(terms.shape[axis], terms.dtype), terms, (0, axis))
     return _added(list(jnp.unstack(terms, axis=axis)))
+
+
+def sum_over(term: Callable[[Array], Array], values: Float[Array, "rows terms n"]) -> Array:
+    """The sum of a function of each (rows, n). It must give 0 for zeros."""
+    rows, terms, _ = values.shape
+    if terms <= _SHORT_GRAM:
+        return _added([term(values[:, index]) for index in range(terms)])
+    padded = jnp.pad(values, ((0, 0), (0, -terms % _LOOPED), (0, 0)))
+    pieces = padded.reshape(rows, -1, _LOOPED, values.shape[-1]).swapaxes(0, 1)
+    start = jnp.zeros_like(jax.eval_shape(term, values[:, 0]))
+    return jax.lax.scan(lambda total, x: (total + sum_over(term, x), None), start, pieces)[0]
 
 
 def largest(values: Float[Array, "*batch all"], count: int) -> Int[Array, "*batch count"]:

@@ -89,12 +89,19 @@ class Method(NamedTuple):
     options: Collection[str]
     # Whether it can take this input at all, so that `validate` may try it unasked.
     suits: Callable[[Any, Measurements, Options], bool] = lambda *_: True
+    # Whether it is tied to the structure's own stations, so that `validate` may add none.
+    keeps_stations: bool = False
 
 
 def is_physics(piece: Any) -> bool:
     """Whether it is a `Physics`. Asking imports nothing, as other methods need no engine."""
     module = sys.modules.get("jaxmodal._physics.physics")
     return module is not None and isinstance(piece, module.Physics)
+
+
+def is_own(piece: Any) -> bool:
+    """Whether a method, kernel or penalty term is an object of the user's, and no name."""
+    return callable(piece) or is_physics(piece)
 
 
 def name_of(piece: Any) -> str:

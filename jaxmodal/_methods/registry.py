@@ -20,6 +20,8 @@ METHODS = {
     "guyan": "jaxmodal._methods.guyan",
     "dynamic": "jaxmodal._methods.dynamic",
 }
+# A method's revision rises from 1 whenever its estimates change, so that studies can tell.
+REVISIONS = {"beam": 2}
 _NEED_MATRICES = ("model", "guyan", "dynamic")
 
 
@@ -56,7 +58,7 @@ def resolve_method(method: Any) -> Method:
     if is_physics(method):
         from jaxmodal._methods.physics import fit_physics
 
-        return Method(name_of(method), partial(fit_physics, method), options=())
+        return Method(name_of(method), partial(fit_physics, method), (), keeps_stations=True)
     if callable(method):
         from jaxmodal._methods import own
 

@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxmodal._errors import InputError, as_arrays, check_count, is_traced
 from jaxmodal._limits import MAX_PHYSICS_ROWS
 from jaxmodal._physics.axes import to_own_axes
-from jaxmodal._physics.prior import numbered, unnumbered
+from jaxmodal._physics.prior import Traits, numbered, unnumbered
 from jaxmodal._physics.space import Space, building_root, covariance_blocks, kernel_root
 
 _MODEL_MODES = 100  # that span the discrepancy of a `Model`
@@ -42,13 +42,15 @@ class Frame(NamedTuple):
         identity = np.eye(self.free.sum())
         return np.einsum("ab,sn->sabn", self.space.to_user, identity).reshape(len(self.mass), -1)
 
+    def traits(self, **others: Any) -> Traits:
+        return Traits(tuple(self.anchors.tolist()), self.components, self.floats, **others)
+
     def of_system(self, rows: int) -> dict[str, Any]:
         """Its fields of a `System` with this many rows, the hidden ones included."""
         to_nodes = np.kron(np.eye(self.components), np.eye(len(self.free))[:, self.free])
         return {
             "to_nodes": np.pad(to_nodes, ((0, 0), (0, rows - to_nodes.shape[1]))),
             "weights": self.weights,
-            "anchors": self.anchors,
             "numbers": self.numbers,
             "kernel_root": self.kernel_root,
             "kernel_blocks": covariance_blocks(self.kernel_root, self.components, self.anchors),

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
-from jaxmodal._compute.small import product, rows_of, summed
+from jaxmodal._compute.small import product, rows_of, sum_over, summed
 from jaxmodal._physics.explanation import Explanation
 from jaxmodal._physics.laplace import Linearised, precision_of, regress, soft_storeys
 from jaxmodal._physics.observation import Layout, Observation
@@ -73,6 +73,7 @@ def component(
     gain = keep(product(data.whiten, keep(cross)))
     # z moves the shape, less what the gain takes back because the sensors would see it.
     moved = keep(spread[:, None] * at.slopes.mT - product(columns[..., :-1].mT, gain))
+    shared = keep(jnp.broadcast_to(root, (len(moved), count, count))) @ moved
     mean = summed(gain * columns[..., -1:], axis=1) + summed(moved * expected[:, None], axis=1)
     if at.about is not None:
         mean -= at.slopes[..., :size] @ at.about
@@ -80,7 +81,7 @@ def component(
         mean -= (seen.mirrored @ mean.reshape(len(mean), 3, -1)).reshape(mean.shape)
     whiten_noise = product(data.unblend, seen.whiten_noise[guess.levels, np.arange(len(mean))])
     return Component(
-        *(spread * expected, root * spread, mean, root @ moved, own, discrepancy, gain),
+        *(spread * expected, root * spread, keep(mean), keep(shared), own, discrepancy, gain),
         *(data.whiten, whiten_noise, log_gain),
     )
 
@@ -96,8 +97,8 @@ def mixed(system: System, seen: Observation, kept: Explanation, each: Moments) -
     """In the units of the readings. The variance includes the disagreement among components."""
     weights = jnp.exp(kept.log_weight)
     mean, blocks, z, z_variance = (jnp.tensordot(weights, x, 1) for x in each)
-    apart = jnp.exp(kept.log_weight / 2)[:, None] * (each.mean - mean).reshape(len(weights), -1)
-    blocks += _blocks(system, apart.reshape(len(weights), len(mean), -1).swapaxes(0, 1))
+    apart = (each.mean - mean).reshape(*kept.levels.shape, -1).swapaxes(0, 1)
+    blocks += _blocks(system, keep(jnp.exp(kept.log_weight / 2)[:, None] * apart))
     power = weights @ jnp.asarray(system.sizes)[kept.levels] ** 2
     blocks += power[:, None, None, None] * system.kernel_blocks
     if seen.unseen is not None:  # motion that no sensor reads is all discrepancy
@@ -131,6 +132,19 @@ def draw(
 
 def _blocks(system: System, root: Float[Array, "modes columns freedoms"]) -> Blocks:
     """Those of the covariance of which this is a root."""
-    root = root.reshape(*root.shape[:2], system.traits.components, -1)
-    both = keep(jnp.concatenate([root, jnp.diff(root[..., system.anchors])], axis=-1))
-    return summed(both[:, :, None] * both[:, :, :, None], axis=1)
+    nodes, anchors = root.shape[-1] // system.traits.components, system.traits.anchors
+    stride = anchors[1] if len(anchors) > 1 else 0
+
+    def at_nodes(root: Array) -> Array:
+        return root.reshape(*root.shape[:-1], -1, nodes)
+
+    def steps(root: Array) -> Array:
+        if stride and anchors == tuple(range(0, nodes, stride)):  # slices are far faster
+            return at_nodes(root)[..., stride::stride] - at_nodes(root)[..., :-stride:stride]
+        return jnp.diff(at_nodes(root)[..., np.array(anchors)])
+
+    def outer(values: Array) -> Array:
+        return values[:, None] * values[:, :, None]
+
+    both = [keep(sum_over(lambda x, f=f: outer(f(x)), root)) for f in (at_nodes, steps)]
+    return jnp.concatenate(both, axis=-1)

@@ -115,8 +115,8 @@ def log_scores(prior: Prior, found: Screen, regimes: Regime) -> Float[Array, "re
     paired, free = (x.astype(found.paired.dtype) for x in match_odds(prior, regimes))
     factors = product(keep(paired.reshape(len(paired), -1)), found.paired.reshape(modes, -1, cases))
     factors += keep(product(found.free, free.T))[..., None]
-    logs = jnp.log(keep(jnp.maximum(factors, _SMALLEST)))
-    return jnp.log(regimes.probability)[:, None] + summed(logs)
+    logs = keep(jnp.log(keep(jnp.maximum(factors, _SMALLEST))))
+    return jnp.log(regimes.probability)[:, None] + keep(summed(logs))
 
 
 def drawn_pairing(

@@ -24,7 +24,6 @@ from jaxmodal._physics.prior import (
     Search,
     Shapes,
     System,
-    Traits,
     stacked,
     with_fixed_sizes,
 )
@@ -90,7 +89,7 @@ class Physics:
         regimes = self._regimes()
         system = System(
             mechanics=mechanics,
-            traits=Traits(frame.components, 1 if is_line else 4, 1e-3, frame.floats, is_relative=False),
+            traits=frame.traits(neighbours=1 if is_line else 4, closest=1e-3, is_relative=False),
             constants=constants,
             patterns={"z": np.eye(self.size)},
             storeys=None,

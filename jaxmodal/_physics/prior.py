@@ -67,6 +67,7 @@ class Traits:
     """What shapes the compiled program.
 
     Attributes:
+        anchors: The nodes that are stations, between which drifts are taken.
         components: Of a node's motion: 1, or a building's 3.
         neighbours: How many modes, its own included, a measured mode may be a blend of.
         closest: The relative gap between eigenvalues below which first-order theory is damped.
@@ -78,10 +79,11 @@ class Traits:
         has_unit: Whether its frequencies are in rad/s, even if that scale is not trusted.
     """
 
-    components: int = 1
+    anchors: tuple[int, ...]
+    components: int
+    floats: bool
     neighbours: int = 1
     closest: float = 0.05
-    floats: bool = False
     is_relative: bool = True
     is_symmetric: bool = False
     is_uneven: bool = False
@@ -100,7 +102,6 @@ class System:
         soft_chance: That any storey is.
         shift: Makes K + shift M positive definite. It is well below the lowest elastic eigenvalue.
         weights: Of each node that can move, in a shape's mean square.
-        anchors: The nodes that are stations, between which drifts are taken.
         numbers: Those of the modes that a measured one may be. Elastic ones count from 1.
         kernel_root: L of the discrepancy, whose covariance is LLᵀ: for all modes, or for each.
         kernel_blocks: That covariance, at each node and then across each step between anchors.
@@ -116,7 +117,6 @@ class System:
     shift: Float[Array, ""]
     to_nodes: Float[Array, "freedoms rows"]
     weights: Float[Array, "moving"]
-    anchors: Int[Array, "anchors"]
     numbers: Int[Array, "candidates"]
     kernel_root: Float[Array, "#modes freedoms basis"]
     kernel_blocks: Float[Array, "#modes d d places"]

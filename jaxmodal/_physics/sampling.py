@@ -46,13 +46,14 @@ class ReadBank(NamedTuple):
     rough: Choices
     shapes: Float[Array, "cases candidates channels"]
     slopes: Float[Array, "cases candidates channels size"]
+    at_nodes: Float[Array, "cases candidates freedoms"]
 
 
 def read_bank(prior: Prior, layout: Layout) -> ReadBank:
     rough = jax.tree.map(lambda x: x.astype(jnp.float32), choices_in(prior, layout, prior.bank))
-    shapes = prior.bank.shapes @ (layout.reader @ prior.system.to_nodes).T
+    at_nodes = prior.bank.shapes @ prior.system.to_nodes.T
     slopes = jax.lax.map(lambda x: layout.reader @ x.mT, prior.bank.slopes)  # few in float64
-    return ReadBank(rough, shapes, slopes)
+    return ReadBank(rough, at_nodes @ layout.reader.T, slopes, at_nodes)
 
 
 def sample(
@@ -95,7 +96,7 @@ def from_bank(
     """One case at the nodes, and at the channels."""
     index, read = (case, pairing.candidate), _at_channels(prior, bank, seen, case, pairing)
     amounts = _amounts(prior.system, seen, read.neighbours)
-    shapes = pairing.is_paired[:, None] * keep(prior.bank.shapes[index]) @ prior.system.to_nodes.T
+    shapes = pairing.is_paired[:, None] * keep(bank.at_nodes[index])
     slopes = (amounts[..., None] * jnp.asarray(prior.bank.slopes)[index]).mT
     return read._replace(neighbours=shapes[:, None], fitted=amounts * shapes, slopes=slopes), read
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from base64 import b64decode
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,13 +13,15 @@ from jaxmodal._errors import InputError
 from jaxmodal._results.expansion import Expansion
 from jaxmodal._results.views import kinds, view_class, view_of
 from jaxmodal._status import Status
+from jaxmodal.io._formats.numpy import arrays_in
 
 if TYPE_CHECKING:
     from jaxmodal._analysis.validation import Validation
 
 # A result is stored in the oldest format that can hold it, so that older releases open what they
 # can. Format 1 is for lines. Format 2 names the kind of structure, on which the shapes depend.
-NEWEST_FORMAT = 2
+# Format 3 adds a posterior, and the band on a line's drift.
+NEWEST_FORMAT = 3
 _FIRST_KIND = "line"
 
 _OPTIONAL = (
@@ -50,8 +53,14 @@ def to_record(result: Expansion) -> dict[str, Any]:
     """Arrays, text and plain values. What the method does not have is None."""
     kind = result.structure.kind
     later = {"structure": kind} | {name: getattr(result, name) for name in _SINCE_FORMAT_2}
+    version = 1 if kind == _FIRST_KIND else 2
+    if result.posterior is not None:
+        from jaxmodal._physics.storage import as_bytes  # which imports JAX
+
+        version, packed = 3, np.frombuffer(as_bytes(result.posterior), dtype=np.uint8)
+        later |= {"drift_std": result._drift_std, "posterior": packed}
     return {
-        "format_version": 1 if kind == _FIRST_KIND else 2,
+        "format_version": version,
         "jaxmodal_version": jaxmodal.__version__,
         "method": result.method,
         "settings": result.settings,
@@ -62,7 +71,7 @@ def to_record(result: Expansion) -> dict[str, Any]:
         **{name: getattr(result, name) for name in _ARRAYS},
         "orthogonality": result.orthogonality,
         **view_of(result).stored(),
-        **({} if kind == _FIRST_KIND else later),
+        **({} if version == 1 else later),
     }
 
 
@@ -86,6 +95,8 @@ def from_record(source: object, record: Mapping[str, Any]) -> Expansion:
                 record[name], dtype=int if name in _WHOLE_NUMBERS else float, order="C"
             )
             values[name] = array if array.ndim else array.item()
+    if version >= 3:
+        values |= _posterior_of(source, record, values["mean"], values["std"])
     result = Expansion(
         **values,
         status=np.array(list(Status), dtype=object)[np.array(record["status"], dtype=np.uint8)],
@@ -98,10 +109,22 @@ def from_record(source: object, record: Mapping[str, Any]) -> Expansion:
     return result
 
 
+def _posterior_of(source: Any, record: Mapping[str, Any], *moments: np.ndarray) -> dict[str, Any]:
+    from jaxmodal._physics.storage import from_arrays
+
+    packed, drift_std = record["posterior"], record.get("drift_std")
+    data = b64decode(packed) if isinstance(packed, str) else np.asarray(packed, np.uint8).tobytes()
+    return {
+        "posterior": from_arrays(arrays_in(source, data), *moments),
+        "_drift_std": None if drift_std is None else np.array(drift_std, dtype=float, order="C"),
+    }
+
+
 def _check_sizes(source: object, result: Expansion) -> None:
     modes, (stations, *components) = len(result.mode_numbers), result.structure.fixed.shape
     trailing = {
         **dict.fromkeys(("mean", "std"), (stations, *components, modes)),
+        "_drift_std": (stations - 1, modes),
         "covariance": (stations, *components, *components, modes),
         "drift_covariance": (stations - 1, *components, *components, modes),
         **dict.fromkeys(("shapes", "noise"), (len(result.sensors), modes)),

@@ -21,6 +21,7 @@ import cloudpickle
 import jax
 
 from jaxmodal._errors import InputError
+from jaxmodal._methods.method import is_physics
 from jaxmodal.study._fingerprint import CACHED, Fingerprint, is_own, is_own_module
 from jaxmodal.study._settings import IN_FILE, STORED_FUNCTION, function_name
 
@@ -85,7 +86,7 @@ def gather_code(pieces: list[Any], folder: Path) -> list[Code]:
     gathered: dict[int, Code] = {}
     by_file: dict[Path, dict[int, str]] = {}
     for index, piece in enumerate(pieces):
-        if callable(piece):
+        if callable(piece) or is_physics(piece):
             gathered[index] = _as_code(piece, str(function_name(piece)), keep=True)
         elif isinstance(piece, str) and (found := IN_FILE.fullmatch(piece)):
             by_file.setdefault(folder / found["file"], {})[index] = found["name"]
@@ -147,7 +148,7 @@ def _function_in(module: ModuleType, name: str, path: Path) -> Callable[..., Any
     function: Any = module
     for part in name.split("."):
         function = getattr(function, part, None)
-    if not callable(function):
+    if not (callable(function) or is_physics(function)):
         names = [
             key for key, x in vars(module).items() if getattr(x, "__module__", 0) == module.__name__
         ]

@@ -67,7 +67,7 @@ class Fingerprint:
         self._words: set[str] = set()
         self._known: dict[int, tuple[Any, bytes]] = {}  # the object is held so that its id is too
         # The function's own package counts as the user's even if it is installed.
-        inner = getattr(function, "func", function)
+        inner = getattr(function, "func", getattr(function, "function", function))
         package = str(getattr(inner, "__module__", "")).partition(".")[0]
         self._package = None if package in _NEVER_OWN | sys.stdlib_module_names else package
         parts = [self._of(function)]

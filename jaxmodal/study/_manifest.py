@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from jaxmodal._errors import InputError
+from jaxmodal._methods.registry import REVISIONS
 from jaxmodal.study._entries import Entry, entries_of
 from jaxmodal.study._parse import parse_settings
 from jaxmodal.study._plan import Plan
+from jaxmodal.study._record import Chunk
 from jaxmodal.study._settings import DATA_KEYS, Settings, SharedOptions
 
 Manifest = dict[str, Any]
@@ -25,7 +27,36 @@ _INCIDENTAL = ("realizations", "chunk_size", *SharedOptions.model_fields)
 def new_manifest(plan: Plan, input_digest: str) -> Manifest:
     stated = what_runs(plan)
     name = hashlib.sha256(json.dumps([stated, input_digest]).encode()).hexdigest()[:16]
-    return {"format": FORMAT, "id": name, **stated, "input_sha256": input_digest, "versions": []}
+    return {
+        **{"format": FORMAT, "id": name, **stated, "input_sha256": input_digest, "versions": []},
+        "revisions": {x.name: [_revision(x)] for x in plan.entries},
+    }
+
+
+def other_revisions(manifest: Manifest, entry: Entry) -> list[int]:
+    """Those of a method that have run in this study, but for today's."""
+    return [x for x in manifest.get("revisions", {}).get(entry.name, [1]) if x != _revision(entry)]
+
+
+def note_revisions(manifest: Manifest, plan: Plan, chunks: list[Chunk]) -> list[str]:
+    """Record today's revisions. Returns a warning for each method whose chunks will differ."""
+    mixed = []
+    for index, entry in enumerate(plan.entries):
+        own = [x for x in chunks if plan.combinations[x.combination].entry == index]
+        wanted = plan.settings.realizations * sum(x.entry == index for x in plan.combinations)
+        others = other_revisions(manifest, entry) if own else []
+        if sum(x.stop - x.start for x in own) < wanted:
+            manifest.setdefault("revisions", {})[entry.name] = [*others, _revision(entry)]
+            mixed += [entry.name] * bool(others)
+    return [
+        f"the stored realisations of {name!r} come from another version of that method, and new "
+        "ones will differ within their bands; to keep the two apart, choose another folder"
+        for name in mixed
+    ]
+
+
+def _revision(entry: Entry) -> int:
+    return 1 if "method" in entry.pieces else REVISIONS.get(entry.choices["method"], 1)
 
 
 def what_runs(plan: Plan) -> Manifest:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxmodal._errors import InputError, ModalWarning, check_count
+from jaxmodal._methods.method import is_physics
 from jaxmodal.study._code import Code, gather_code
 from jaxmodal.study._entries import Entry, entries_of, unheeded_options
 from jaxmodal.study._settings import Settings
@@ -154,6 +155,10 @@ def _check_size(settings: Settings, entries: list[Entry]) -> None:
 
 
 def _check_call(entry: Entry, code: Code) -> None:
+    if is_physics(code.unpack()[0]):
+        if entry.arguments:
+            raise InputError(f"methods: {code.name} is a Physics, which takes no arguments")
+        return
     try:
         signature = inspect.signature(code.unpack()[0], follow_wrapped=False)
     except ValueError:  # compiled functions may have none

@@ -20,6 +20,7 @@ from jaxmodal.study._columns import Column
 from jaxmodal.study._comparison import COMPARED, compare, compared_scores
 from jaxmodal.study._entries import Entry
 from jaxmodal.study._plan import Plan
+from jaxmodal.study._manifest import other_revisions
 from jaxmodal.study._record import PAPER_NAMES, Record, blank_record, hyperparameter_names
 from jaxmodal.study._settings import function_name
 from jaxmodal.study._simulate import realize
@@ -158,6 +159,9 @@ def replay(
         own = {role: _matching(handed, entry, role, digests.get(role)) for role in entry.pieces}
         bound = {role: x.bind(entry.arguments) for role, x in own.items()}
         plan = replace(plan, code={entry.name: bound})
+    if other_revisions(store.manifest, entry):
+        text = f"the study ran another version of {entry.name!r}, so the result may differ"
+        warnings.warn(text, ModalWarning, stacklevel=2)
     return realize(plan.job(combination), np.array([realization]), batched=False)
 
 

@@ -23,7 +23,7 @@ from jaxmodal._compute.solvers.batch import SOLVERS
 from jaxmodal._errors import as_numbers, check_choice
 from jaxmodal._gp.kernel_choice import KERNELS
 from jaxmodal._limits import MAX_MODES, MAX_STATIONS
-from jaxmodal._methods.method import name_of
+from jaxmodal._methods.method import is_own, name_of
 from jaxmodal._methods.registry import METHODS
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import FIXED_STATIONS, Structure
@@ -45,12 +45,12 @@ IN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>[\w.]+)")
 
 def is_code(value: Any) -> bool:
     """Whether a method, kernel or penalty term is the user's own."""
-    return callable(value) or function_name(value) is not None
+    return is_own(value) or function_name(value) is not None
 
 
 def function_name(value: Any) -> str | None:
     """The name of a function that is given, or that a text refers to."""
-    if callable(value):
+    if is_own(value):
         return name_of(value)
     found = isinstance(value, str) and (
         STORED_FUNCTION.fullmatch(value) or IN_FILE.fullmatch(value)
@@ -172,7 +172,7 @@ _Name = Annotated[str, Field(min_length=1)]
 _Layouts = Annotated[list[list[Any]], BeforeValidator(parse_layouts), AfterValidator(_distinct)]
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Data = Annotated[Any, PlainSerializer(lambda x: x if isinstance(x, str) else STORED_ARRAY)]
-_Code = Annotated[Any, PlainSerializer(lambda x: f"<function {name_of(x)}>" if callable(x) else x)]
+_Code = Annotated[Any, PlainSerializer(lambda x: f"<function {name_of(x)}>" if is_own(x) else x)]
 _Penalties = _Swept[Annotated[Any, PlainValidator(_penalty)]]
 _Shares = _Swept[Annotated[float, BeforeValidator(_share)]]
 _Solver = Annotated[str, _one_of("solver", SOLVERS)]

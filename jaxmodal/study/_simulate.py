@@ -112,6 +112,6 @@ def _passed_through(error: BaseException, code: Code) -> bool:
         function = code.unpack()[0]
     except Exception:  # that is what failed
         return True
-    function = inspect.unwrap(getattr(function, "func", function))
+    function = inspect.unwrap(getattr(function, "func", getattr(function, "function", function)))
     body = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
     return any(frame.f_code is body for frame, _ in frames_of(error))

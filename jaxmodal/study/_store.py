@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from jaxmodal._atomic import PARTIAL_SUFFIX, atomic_write
 from jaxmodal._errors import InputError, ModalWarning
 from jaxmodal.study._environment import Environment, differences, environment
-from jaxmodal.study._manifest import Manifest, changes, new_manifest, read_manifest, what_runs
+from jaxmodal.study._manifest import Manifest, changes, new_manifest, note_revisions, read_manifest, what_runs
 from jaxmodal.study._parse import parse_settings
 from jaxmodal.study._plan import Plan
 from jaxmodal.study._record import NAMES, Chunk, Record, blank_record
@@ -140,6 +140,8 @@ def _reconciled(folder: Path, plan: Plan) -> tuple[Plan, Manifest]:
             f"realizations is {plan.settings.realizations:,}, but {folder} already holds "
             f"{reached:,}; a study can grow but not shrink"
         )
+    for text in note_revisions(manifest, plan, chunks):
+        warnings.warn(text, ModalWarning, stacklevel=2)
     if here not in manifest["versions"]:
         if unlike := differences(here, manifest["versions"][0]):
             text = (
@@ -169,9 +171,14 @@ def _as_truths(inputs: Arrays, settings: Settings) -> list[Truth]:
     return list(map(as_truth, variants, arrays))
 
 
+def _data_of(inputs: Arrays) -> Arrays:
+    """Without the flag that older studies lack, so that they can still be resumed."""
+    return {name: x for name, x in inputs.items() if not name.endswith("mass_is_default")}
+
+
 def _digest(inputs: Arrays) -> str:
     digest = hashlib.sha256()
-    for array in inputs.values():
+    for array in _data_of(inputs).values():
         digest.update(repr(array.shape).encode() + array.astype("<f8").tobytes())
     return digest.hexdigest()
 
@@ -184,7 +191,8 @@ def _equal_but_for_rounding(first: Arrays, second: Arrays) -> bool:
         rounding = 1e-8 if name.endswith(("frequencies", "gauge")) else 1e-11
         return a.shape == b.shape and np.allclose(a, b, rounding, slack, equal_nan=True)
 
-    return list(first) == list(second) and all(map(is_close, first))
+    names = list(_data_of(first))
+    return names == list(_data_of(second)) and all(map(is_close, names))
 
 
 def _read_inputs(folder: Path, manifest: Manifest) -> Arrays | None:

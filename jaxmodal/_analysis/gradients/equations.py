@@ -13,6 +13,7 @@ from jaxmodal import closed_form as paper
 from jaxmodal._analysis.gradients.cases import Case, make_building_case, make_case
 from jaxmodal._analysis.gradients.check import GradientCheck, compare, references
 from jaxmodal._analysis.gradients.through_fit import check_fit
+from jaxmodal._analysis.gradients.through_infer import check_infer
 from jaxmodal._compute.lanes import compiled, compiler_options, platform
 from jaxmodal._errors import check_count
 from jaxmodal._gp.objective import mass_normalize, objective, orthogonality_error
@@ -179,4 +180,5 @@ EQUATIONS: Sequence[Equation | Row] = (
     Equation("14", "whole objective", _eq14, _ALL),
     Equation("building", "whole objective", _eq14, _ALL, is_building=True),
     Row("fit", "optimum by inputs", check_fit),
+    Row("infer", "posterior by inputs", check_infer),
 )

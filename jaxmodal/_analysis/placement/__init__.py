@@ -1,14 +1,18 @@
 """Where sensors should go. Each kind of structure has a module, named after it, with `place`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, check_count
+from jaxmodal._methods.method import is_physics
 from jaxmodal._structures.base import AnyStructure, module_for_kind
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.noise import parse_noise
+
+if TYPE_CHECKING:
+    from jaxmodal._physics.physics import Physics
 
 _MOST_SENSORS = 500
 
@@ -21,6 +25,7 @@ def place_sensors(
     keep: ArrayLike | Channels = (),
     forbid: ArrayLike = (),
     noise: float | str = "10%",
+    physics: "Physics | None" = None,
 ) -> Any:
     """Choose the sensors that would leave the least expected variance in the shapes.
 
@@ -33,6 +38,7 @@ def place_sensors(
         forbid: Heights of stations, or a model's rows or labels, that cannot take a sensor.
         noise: A percentage of each mode's largest value or, as in a study, the standard
             deviation on modes of unit Euclidean norm. The default is about the paper's noise.
+        physics: The prior on the shapes. By default that of "beam", or of "model" for a `Model`.
 
     Returns:
         All the sensors from the lowest up: their heights, or for a building `Channels`. For a
@@ -43,8 +49,10 @@ def place_sensors(
             f"expected a jaxmodal.Structure, Building or Model, not {type(structure).__name__}"
         )
     check_count("count", count, most=_MOST_SENSORS)
+    if physics is not None and not is_physics(physics):
+        raise InputError(f"physics must be a jaxmodal.Physics, not {type(physics).__name__}")
     stated = parse_noise(noise)
     if stated.size.ndim or np.isnan(stated.size):
         raise InputError(f"noise must be one number or percentage, not {noise!r}")
     kind = module_for_kind(__name__, structure.kind)
-    return kind.place(structure, modes, count, keep, forbid, stated)
+    return kind.place(structure, modes, count, keep, forbid, stated, physics)

@@ -1,39 +1,25 @@
-"""On a building: the floors, walls and directions that leave the beam prior least uncertain."""
+"""On a building: the floors, walls and directions that leave the prior least uncertain."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
-from jaxmodal._analysis.placement.limits import (
-    FEW_SENSORS,
-    MOST_CANDIDATES,
-    NOISE_RANGE,
-    forbidden_stations,
-    new_sensors,
-)
-from jaxmodal._analysis.sensor_search import Belief, choose
+from jaxmodal._analysis.placement.beliefs import chosen_by
+from jaxmodal._analysis.placement.limits import MOST_CANDIDATES, forbidden_stations, new_sensors
 from jaxmodal._errors import InputError, check_count
-from jaxmodal._methods.beam.grid import tributary_edges
-from jaxmodal._methods.building_beam.prior import MOST_MODES, make_prior
+from jaxmodal._physics.priors.beam import MOST_BUILDING_MODES
 from jaxmodal._results.wireframe import evenly
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.noise import Noise
 
-_DISCREPANCY = 0.05  # of a mode: what no reference building has
-
 
 def place(
-    building: Building, modes: int, count: int, keep: Any, forbid: ArrayLike, stated: Noise
+    building: Building, modes: int, count: int, keep: Any, forbid: ArrayLike, stated: Noise, physics: Any
 ) -> Channels:
-    """All the channels, from the lowest up.
-
-    A building's k-th mode may sway either way or twist. So each mode is believed to have mean
-    zero, and the second moments of the reference buildings' k-th modes.
-    """
-    check_count("modes", modes, most=MOST_MODES)
+    """All the channels, from the lowest up."""
+    check_count("modes", modes, most=MOST_BUILDING_MODES)
     has_kept = isinstance(keep, Channels) or np.size(keep) > 0
     kept = building.locate(keep).places if has_kept else None
     staying = len(kept) if kept else 0
@@ -42,21 +28,7 @@ def place(
         return kept[np.argsort(kept.height, kind="stable")]
     walls = _along_walls(building, forbid, needed)
     candidates = kept.joined(walls) if kept else walls
-
-    with threadpool_limits(1):
-        prior = make_prior(building, candidates, modes)
-        grid, root = prior.grid, np.kron(prior.kernel_root, np.eye(3))
-        shares = np.histogram(grid.stations, tributary_edges(grid.nodes))[0] / len(grid.stations)
-        beliefs = []
-        for mode in range(modes):
-            shapes = prior.bank.shapes[:, mode] @ prior.refine.T
-            moments = shapes.T @ shapes / len(shapes) + _DISCREPANCY**2 * root @ root.T
-            peak = np.abs(shapes @ prior.reader.T).max(axis=1).mean()
-            unit = peak if stated.is_share else len(grid.stations) ** 0.5
-            noise = np.clip(stated.size * unit * np.ones(1), *NOISE_RANGE)
-            mean, covariance = np.zeros((1, len(moments))), moments[None, :, None]
-            beliefs.append(Belief(mean, covariance, prior.reader, np.repeat(shares, 3), noise))
-        chosen = candidates[choose(beliefs, staying, count, exchange=count <= FEW_SENSORS)]
+    chosen = candidates[chosen_by(physics, building, candidates, modes, staying, count, stated)]
     return chosen[np.argsort(chosen.height, kind="stable")]
 
 

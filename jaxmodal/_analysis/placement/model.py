@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from threadpoolctl import threadpool_limits
 
+from jaxmodal._analysis.placement.beliefs import chosen_by
 from jaxmodal._analysis.placement.limits import FEW_SENSORS, NOISE_RANGE, new_sensors
 from jaxmodal._analysis.sensor_search import Belief, choose
 from jaxmodal._errors import InputError, check_count
@@ -23,7 +24,7 @@ _MISTAKEN, _NEAR = 0.1, 0.6  # a variance, and the logarithm of a ratio of eigen
 _MODES_PER_MODE, _FEWEST_MODES = 4, 64  # of the model's, which stand for all the ways to err
 
 
-def place(model: Model, modes: int, count: int, keep: Any, forbid: Any, stated: Noise) -> Any:
+def place(model: Model, modes: int, count: int, keep: Any, forbid: Any, stated: Noise, physics: Any) -> Any:
     """Labels, or else rows, in the model's order. The variance is weighed by the mass."""
     check_count("modes", modes, most=_MOST_MODES)
     found = model.spectrum.modes(max(_FEWEST_MODES, _MODES_PER_MODE * modes))
@@ -40,6 +41,9 @@ def place(model: Model, modes: int, count: int, keep: Any, forbid: Any, stated: 
             "others are rotations, have no mass, are forbidden or have a sensor"
         )
     rows = np.append(kept, _thinned(is_open, found.shapes, max(_MOST_CANDIDATES, 2 * needed)))
+    if physics is not None:
+        chosen = chosen_by(physics, model, _places(model, rows), modes, len(kept), count, stated)
+        return _places(model, np.sort(rows[chosen]))
 
     prior = Basis(model, model.locate(_places(model, rows[:1])), found, modes).prior
     size, beliefs = len(found.eigenvalues), []

@@ -65,7 +65,7 @@ def fit_physics(physics: Physics, structure: Any, data: Measurements, options: O
 def _bands(structure: Any, inference: Inference, blocks: np.ndarray) -> dict[str, Any]:
     if structure.kind == "model":
         return {}
-    space, anchors = inference.space, np.asarray(inference.setup.prior.system.anchors)
+    space, anchors = inference.space, np.asarray(inference.setup.prior.system.traits.anchors)
     at_nodes, of_steps = np.split(blocks, [len(space.nodes)], axis=-1)
     drift = space.drift_covariance(of_steps, anchors)
     if structure.kind == "line":

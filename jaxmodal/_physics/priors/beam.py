@@ -29,7 +29,6 @@ from jaxmodal._physics.prior import (
     Round,
     Search,
     System,
-    Traits,
     stacked,
     with_fixed_sizes,
 )
@@ -228,10 +227,8 @@ def _system(frame: Frame, grid: Grid, mesh: Mesh, doubts: list, whole_mass: floa
     refine = spline.read(np.eye(len(coarse.nodes))[coarse.free], grid.nodes).T
     return System(
         mechanics=BeamMechanics(),
-        traits=Traits(
-            components=mesh.planes,
+        traits=frame.traits(
             neighbours=10 if is_building else 1,
-            floats=frame.floats,
             is_symmetric=is_building,
             is_uneven=is_building,
             has_unit=False,

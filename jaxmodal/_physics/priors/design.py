@@ -24,7 +24,6 @@ from jaxmodal._physics.prior import (
     Search,
     Shapes,
     System,
-    Traits,
     stacked,
     with_fixed_sizes,
 )
@@ -134,7 +133,7 @@ class DesignPhysics(BuiltIn):
         search = Search(tuple(range(len(_REGIMES))), 12, rounds=_ROUNDS, stepping=2)
         system = System(
             mechanics=DesignMechanics(),
-            traits=Traits(frame.components, 10 if is_building else 1, 0.02, frame.floats, is_uneven=True),
+            traits=frame.traits(neighbours=10 if is_building else 1, closest=0.02, is_uneven=True),
             constants=Design(stiffness, mass, differences, np.linalg.pinv(differences), np.linalg.inv(rows)),
             patterns=fields,
             storeys=np.eye(len(differences)),

@@ -1,14 +1,13 @@
-"""The forces in a reference structure, as the gradient of its strain energy.
+"""The forces in a reference structure. The engine differentiates them by z.
 
 A line is one plane: the `Beam` of `lines`. A building is three, tied by rigid floors: two resist
-sway and one resists twist, and their walls and frames may stand at different places in plan. The
-energy is ½ Σ w ε² over springs w with strains ε.
+sway and one resists twist, and their walls and frames may stand at different places in plan. Springs
+w with strains ε = Bu give the forces BᵀwBu, which are far cheaper than a product with K.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -91,27 +90,25 @@ class BeamMechanics:
         self, constants: Constants, case: Case, fields: Fields, about: Fields, shapes: Shapes
     ) -> tuple[Shapes, Shapes]:
         planes, elements = case.springs.shear.shape
-        # The rotations have no mass, so they minimise the energy, and to first order need not
-        # follow the fields.
-        held = _springs(case, about)
-        identity = jnp.broadcast_to(jnp.eye(elements), (planes, elements, elements))
-        whiten = solve_lower(cholesky(held.against_rotation()), identity)
-        to_rotations = keep(held.shear[..., None] * (whiten.mT @ whiten))
-        springs = _springs(case, fields)
-
-        def energy(motion: Float[Array, "planes count moving"]) -> Array:
-            wall, frame = _strains(constants, case, fields, motion)
-            rotations = _strains(constants, case, about, motion)[WALL][..., :elements] @ to_rotations
-            curvatures = jnp.diff(rotations, prepend=0.0, append=0.0)
-            braced = rotations
-            if "outriggers" in fields:
-                along = curvatures / constants.lengths
-                braced += fields["outriggers"] * (along[..., 1:] + along[..., :-1]) / 2
-            strains = curvatures, wall[..., :elements] - rotations, braced, frame
-            return sum(jnp.sum(w[:, None] * x**2) for w, x in zip(springs, strains, strict=True)) / 2
-
         motion = shapes.reshape(len(shapes), planes, -1)
-        elastic = jax.grad(energy)(motion.swapaxes(0, 1)).swapaxes(0, 1).reshape(shapes.shape)
+        springs, by_plane = _springs(case, fields), motion.swapaxes(0, 1)
+        now, held = _Linkage.of(constants, case, fields), _Linkage.of(constants, case, about)
+        # The rotations have no mass, so they minimise the energy. To first order, they need not
+        # follow the fields.
+        to_rotations = _to_rotations(_springs(case, about))
+        rotations = held.strains(by_plane, WALL)[..., :elements] @ to_rotations
+
+        slip = now.strains(by_plane, WALL)[..., :elements] - rotations
+        shear = springs.shear[:, None] * slip
+        moments = springs.bending[:, None] * jnp.diff(rotations, prepend=0.0, append=0.0)
+        bracing = _bracing(constants, springs, fields, rotations)
+        unbalanced = keep(bracing - jnp.diff(moments) - shear) @ to_rotations.mT
+        direct = springs.direct[:, None] * now.strains(by_plane, FRAME)
+        pushed = now.pushed(shear, WALL) + now.pushed(direct, FRAME)
+        elastic = keep(pushed + held.pushed(unbalanced, WALL)) @ constants.strains
+        if "piers" in fields:
+            elastic += (fields["piers"] * pushed) @ constants.gradients
+        elastic = elastic.swapaxes(0, 1).reshape(shapes.shape)
         own, beside = case.load * jnp.exp(fields.get("load", 0.0))
         carried = own * motion + beside * jnp.roll(motion, -1, -1) + jnp.roll(beside * motion, 1, -1)
         inertial = case.spread * constants.spread_mass * motion
@@ -175,15 +172,45 @@ def _springs(case: Case, fields: Fields) -> Springs:
     return springs
 
 
-def _strains(
-    constants: Constants, case: Case, fields: Fields, motion: Float[Array, "d count moving"]
-) -> list[Float[Array, "planes count strains"]]:
-    """Those of the mesh, as the walls and as the frames feel them."""
-    strains = motion @ constants.strains.T
-    if "piers" in fields:
-        strains += fields["piers"] * (motion @ constants.gradients.T)
-    if case.aims is None:
-        return [strains, strains]
-    moved = np.eye(3)[..., None] + jnp.einsum("kab,qkr->qabr", MOVES, fields["moves"])
-    aims = summed(case.aims[:, :, :, None] * moved[:, None], axis=2)
-    return [summed(part[:, :, None] * strains, axis=1) for part in aims]
+class _Linkage(NamedTuple):
+    """From the floors' motion to the strains that walls and frames feel, and back for forces."""
+
+    operator: Float[Array, "strains moving"]
+    aims: Float[Array, "parts planes 3 strains"] | None
+
+    @classmethod
+    def of(cls, constants: Constants, case: Case, fields: Fields) -> Self:
+        operator = constants.strains
+        if "piers" in fields:
+            operator = operator + fields["piers"][:, None] * constants.gradients
+        if case.aims is None:
+            return cls(operator, None)
+        moved = np.eye(3)[..., None] + jnp.einsum("kab,qkr->qabr", MOVES, fields["moves"])
+        return cls(operator, keep(summed(case.aims[:, :, :, None] * moved[:, None], axis=2)))
+
+    def strains(self, motion: Float[Array, "d count moving"], part: int) -> Array:
+        strains = motion @ self.operator.T
+        return strains if self.aims is None else summed(self.aims[part, :, :, None] * strains, 1)
+
+    def pushed(self, forces: Float[Array, "planes count first_strains"], part: int) -> Array:
+        forces = jnp.pad(forces, ((0, 0), (0, 0), (0, len(self.operator) - forces.shape[-1])))
+        if self.aims is None:
+            return forces
+        return summed(self.aims[part, :, :, None] * keep(forces)[:, None])
+
+
+def _to_rotations(springs: Springs) -> Float[Array, "planes elements elements"]:
+    """From the slopes of a wall's elements."""
+    matrix = springs.against_rotation()
+    whiten = solve_lower(cholesky(matrix), jnp.broadcast_to(jnp.eye(matrix.shape[1]), matrix.shape))
+    return keep(springs.shear[..., None] * (whiten.mT @ whiten))
+
+
+def _bracing(constants: Constants, springs: Springs, fields: Fields, rotations: Array) -> Array:
+    """The outriggers' moments. One that has travelled feels the rotation a little further up."""
+    if "outriggers" not in fields:
+        return springs.outrigger[:, None] * rotations
+    count = rotations.shape[-1]
+    along = np.diff(np.eye(count), prepend=0, append=0) / constants.lengths
+    felt = np.eye(count) + fields["outriggers"] * (along[:, 1:] + along[:, :-1]) / 2
+    return (springs.outrigger[:, None] * (rotations @ felt)) @ felt.T

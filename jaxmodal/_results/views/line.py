@@ -17,11 +17,13 @@ class View(AnyView):
         described = {
             name: getattr(self.structure, name) for name in ("heights", "mass", "supports")
         }
+        described |= {} if self.structure.mass_is_given else {"mass_is_default": 1}
         return described | {"sensors": self.result.sensors}
 
     @staticmethod
     def restored(record: Mapping[str, Any]) -> tuple[Structure, np.ndarray]:
-        structure = Structure(record["heights"], record["mass"], str(record["supports"]))
+        mass = None if "mass_is_default" in record else record["mass"]
+        structure = Structure(record["heights"], mass, str(record["supports"]))
         return structure, np.array(record["sensors"], dtype=float)
 
     @staticmethod

@@ -3,12 +3,12 @@
 Such a module has `claims(request)` and `read(request)`.
 """
 
-from jaxmodal.io._cases import building, line, model
+from jaxmodal.io._cases import building, design, line, model
 from jaxmodal.io._cases.base import Case, Request
 
 __all__ = ["Case", "Request", "read_case"]
 
-_KINDS = (model, building, line)  # the first that claims a request reads it
+_KINDS = (design, model, building, line)  # the first that claims a request reads it
 
 
 def read_case(request: Request) -> Case:

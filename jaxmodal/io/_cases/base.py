@@ -69,7 +69,7 @@ class Case:
     inputs: list[str]
     notes: list[str]
     options: dict[str, Any]
-    method: str = "cons-sogp"
+    method: Any = "cons-sogp"
     penalty: float | None = None
     warnings: tuple[str, ...] = ()
     renumbered: Callable[[Any], Any] = lambda outcome: outcome

@@ -66,7 +66,7 @@ def model_of(
     if not {"mass", "stiffness"} <= own.keys():
         raise InputError(
             "a finite-element model needs both --mass and --stiffness. To expand with a mass "
-            "alone, give it as --structure"
+            "alone, or with the stiffness of its floors, give the mass as --structure"
         )
     for name in (name for name, value in others.items() if value):
         raise InputError(

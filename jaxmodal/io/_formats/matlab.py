@@ -37,6 +37,7 @@ _MATRICES_OF_A_FIT = (
     "noise",
     "covariance",
     "drift_covariance",
+    "drift_std",
 )
 _HDF5 = b"\x89HDF"
 

@@ -16,13 +16,13 @@ from jaxmodal.io._formats.variables import Variables
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    record: dict[str, Any] = _arrays(path)
+    record: dict[str, Any] = arrays_in(path, read_bytes(path))
     with reading(path, "a saved result"):
         return record | {"settings": json.loads(str(record.get("settings", "{}")))}
 
 
 def read(path: Path) -> Variables:
-    arrays = _arrays(path)
+    arrays = arrays_in(path, read_bytes(path))
     if {"format", "shape", "data"} <= arrays.keys():  # as `scipy.sparse.save_npz` writes
         from scipy.sparse import load_npz
 
@@ -31,8 +31,7 @@ def read(path: Path) -> Variables:
     return Variables.among(path, arrays)
 
 
-def _arrays(path: Path) -> dict[str, np.ndarray]:
-    data = read_bytes(path)
+def arrays_in(path: Path, data: bytes) -> dict[str, np.ndarray]:
     with reading(path, "a NumPy file"):
         if not data.startswith(b"PK"):
             members = {"the array": data}

@@ -1,6 +1,7 @@
 """Results as strict JSON, where NaN is null."""
 
 import json
+from base64 import b64encode
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,6 +13,8 @@ HOLDS_BATCHES = True
 
 def write(output: Output, file: BinaryIO) -> None:
     record = to_record(output.result) | {"inputs": output.inputs, "notes": output.notes}
+    if "posterior" in record:
+        record["posterior"] = b64encode(record["posterior"]).decode()
     if output.validation is not None:
         record["validation"] = output.validation.table()
         record["validation_warnings"] = output.validation.warnings

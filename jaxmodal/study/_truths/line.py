@@ -31,19 +31,26 @@ from jaxmodal.study._truths.base import (
 
 
 class LineTruth(Truth):
-    """Its arrays are "heights", "mass" and any "assumed_mass". A place is a height."""
+    """Its arrays are "heights", "mass" and any "assumed_mass", each perhaps with a flag such as
+    "mass_is_default". A place is a height."""
 
     largest_chunk = 4096
 
     @property
     def structure(self) -> Structure:
-        return Structure(self.arrays["heights"], self.arrays["mass"], self.supports)
+        return self._with("mass")
 
     def assumed(self, seed: int, mass_error: float) -> Structure:
-        mass = self.arrays.get("assumed_mass", self.arrays["mass"])
-        if mass_error:
-            factors = _draws.mass_factors(seed, len(mass), mass_error)
-            mass = mass * (factors if mass.ndim == 1 else np.sqrt(np.outer(factors, factors)))
+        name = "assumed_mass" if "assumed_mass" in self.arrays else "mass"
+        if not mass_error:
+            return self._with(name)
+        mass = self.arrays[name]
+        factors = _draws.mass_factors(seed, len(mass), mass_error)
+        mass = mass * (factors if mass.ndim == 1 else np.sqrt(np.outer(factors, factors)))
+        return Structure(self.arrays["heights"], mass, self.supports)
+
+    def _with(self, name: str) -> Structure:
+        mass = None if f"{name}_is_default" in self.arrays else self.arrays[name]
         return Structure(self.arrays["heights"], mass, self.supports)
 
     @cached_property
@@ -84,7 +91,7 @@ class LineSource(Source):
         self.structure, self.modes = self._built(floors) if floors else self._read()
 
     def structure_arrays(self) -> Arrays:
-        return {"heights": self.structure.heights, "mass": self.structure.mass}
+        return {"heights": self.structure.heights} | _mass_arrays("mass", self.structure)
 
     def assumed_arrays(self) -> Arrays:
         key, source, true = "structure.assumed_mass", self.given.assumed_mass, self.structure
@@ -94,7 +101,7 @@ class LineSource(Source):
         with under(key):
             assumed = assumed or Structure(true.heights, source, true.supports)
         check_same_stations(key, true, assumed)
-        return {"assumed_mass": assumed.mass}
+        return _mass_arrays("assumed_mass", assumed)
 
     def model(self, key: str, source: Any) -> Shapes:
         if isinstance(source, str):
@@ -188,6 +195,10 @@ def held_at_supports(key: str, shapes: Columns, fixed: np.ndarray) -> Columns:
     if moves(shapes, fixed):
         raise InputError(f"{key} moves at a fixed support; set structure.supports")
     return np.where(fixed[:, None], 0.0, shapes)
+
+
+def _mass_arrays(name: str, structure: Structure) -> Arrays:
+    return {name: structure.mass} | ({} if structure.mass_is_given else {f"{name}_is_default": np.ones(1)})
 
 
 def _check_heights(layouts: list[list[Any]]) -> None:
