@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from jaxmodal._cli.progress import showing_compilation
+
 _METHODS = {"sogp": "SOGP", "cons-sogp": "CONS-SOGP", "beam": "Beam prior"}
 _SENSORS = [10, 20, 30, 40, 53]
 _NOISE = 0.02
@@ -91,7 +93,8 @@ def _building(out: Path, seed: int) -> None:
     numbers = "".join(f"{n:>7}" for n in range(1, _BUILDING_MODES + 1))
     print(f"MAC of mode{numbers}   mean")
     for method in ("spline", "beam"):
-        result = jm.expand(building, channels, shapes, _NOISE, method, frequencies=hertz)
+        with showing_compilation():
+            result = jm.expand(building, channels, shapes, _NOISE, method, frequencies=hertz)
         macs = np.diag(jm.mac(building.balanced(result.mean), building.balanced(truth)))
         print(f"{method:<11}" + "".join(f"{x:7.3f}" for x in (*macs, macs.mean())), flush=True)
     assert result.std is not None

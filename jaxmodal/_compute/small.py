@@ -21,6 +21,13 @@ def product(left: Float[Array, "*batch i k"], right: Float[Array, "*batch k j"])
     return _added([left[..., k, None] * right[..., None, k, :] for k in range(terms)])
 
 
+def combined(weights: Float[Array, "k"], rows: Float[Array, "*batch k j"]) -> Array:
+    """`weights @ rows`."""
+    if len(weights) > _SHORT_GRAM:
+        return weights @ rows
+    return _added([weights[k] * rows[..., k, :] for k in range(len(weights))])
+
+
 def gram(columns: Float[Array, "rows n"]) -> Float[Array, "n n"]:
     """CᵀC."""
     if len(columns) > _SHORT_GRAM:

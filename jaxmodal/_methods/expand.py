@@ -101,7 +101,11 @@ def expand_checked(
         fit = method.fit(structure, _filled(data, empty), options)
 
     status = np.where(unusable, Status.EMPTY_MODE, fit.status)
-    fitted = {name: getattr(fit, name) for name in (*PER_REALIZATION, *KEPT_POSTERIOR) if hasattr(fit, name)}
+    fitted = {
+        name: getattr(fit, name)
+        for name in (*PER_REALIZATION, *KEPT_POSTERIOR)
+        if hasattr(fit, name)
+    }
     if unusable.any():
         fitted = {name: _blanked(values, unusable) for name, values in fitted.items()}
     for name in ("mean", "std"):

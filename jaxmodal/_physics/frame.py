@@ -123,4 +123,6 @@ def _model_frame(model: Any, numbers: Int[np.ndarray, "modes"]) -> Frame:
     root = root[None] / np.sqrt(np.sum(weights @ root**2))
     space, free = Space(rows, rows, None, np.ones((1, 1))), np.ones(len(rows), dtype=bool)
     candidates = unnumbered(numbers.max())
-    return Frame(space, free, weights, np.zeros(1, int), root, candidates, None, found.rigid > 0, mass)
+    return Frame(
+        space, free, weights, np.zeros(1, int), root, candidates, None, found.rigid > 0, mass
+    )

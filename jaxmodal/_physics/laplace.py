@@ -30,7 +30,7 @@ _TYPICAL_PLACE = 5  # an uneven discrepancy grows with the root of a mode's plac
 # Further discrepancies that one mode may have beyond its regime's, and the chance of each.
 _STRAYS, _STRAY_ODDS = np.array([0, 0.1, 0.2, 0.4]), np.array([0.94, 0.03, 0.02, 0.01])
 _SOFT_MEAN, _SOFT_STD = 1.2, 0.8  # of the flexibility that a soft storey gains, over its own
-_SUSPECT = 0.2  # the probability at which a storey's variance is half that of a soft one
+_SUSPICION = 8.0  # a factor on its odds, in the band alone
 
 
 class Linearised(NamedTuple):
@@ -207,24 +207,32 @@ def precision_of(data: Regression, heeded: Float[Array, "modes"] | None) -> Arra
 
 
 def soft_storeys(
-    precision: Float[Array, "all+1 all+1"], size: int, chance: Float[Array, ""]
-) -> tuple[Float[Array, "storeys"], Float[Array, ""]]:
-    """Test each storey for being the one that is soft. Their entries follow the `size` of z.
+    coupling: Float[Array, "size storeys+1"],
+    precision: Float[Array, "storeys+1 storeys+1"],
+    chance: Float[Array, ""],
+) -> tuple[Float[Array, "storeys"], Float[Array, "storeys"], Float[Array, ""]]:
+    """Test each storey for being the one that is soft.
+
+    Args:
+        coupling, precision: Of the storeys and then the data: with whitened z, and among themselves.
 
     Returns:
-        A spread for each, which stands in for that test from then on; and the log evidence gained.
+        The mean and std of the flexibility that each has gained, and the log evidence gained.
     """
-    factor = cholesky(precision[:size, :size])
-    taken = solve_lower(factor, precision[:size, size:])
-    sharpness = jnp.diagonal(precision)[size:-1] - 1 - jnp.sum(taken[:, :-1] ** 2, axis=0)
-    pull = precision[-1, size:-1] - taken[:, -1] @ taken[:, :-1]
+    sharpness = jnp.diagonal(precision)[:-1] - 1 - jnp.sum(coupling[:, :-1] ** 2, axis=0)
+    pull = precision[-1, :-1] - coupling[:, -1] @ coupling[:, :-1]
     variance = 1 / (_SOFT_STD**-2 + jnp.maximum(sharpness, 0))
     mean = variance * (pull + _SOFT_MEAN / _SOFT_STD**2)
-    gains = (mean**2 / variance - (_SOFT_MEAN / _SOFT_STD) ** 2 + jnp.log(variance / _SOFT_STD**2)) / 2
-    logs = gains + jnp.log(chance / len(gains))
+    gains = (
+        mean**2 / variance - (_SOFT_MEAN / _SOFT_STD) ** 2 + jnp.log(variance / _SOFT_STD**2)
+    ) / 2
+    logs = gains + jnp.log(chance / len(gains) + 1e-300)
     total = logsumexp(jnp.append(logs, jnp.log1p(-chance)))
     chances = jnp.exp(logs - total)
-    return jnp.sqrt(chances * (mean**2 + variance) / (chances + _SUSPECT) + 1e-12), total
+    # A Gaussian band would miss a storey that is only one of several suspects, so its odds are raised.
+    suspected = _SUSPICION * chances / (1 + (_SUSPICION - 1) * chances)
+    spread = suspected * (mean**2 + variance) - (chances * mean) ** 2
+    return chances * mean, jnp.sqrt(jnp.maximum(spread, 0) + 1e-12), total
 
 
 def _unblend(own: Float[Array, "modes channels neighbours"]) -> tuple[Array, Float[Array, ""]]:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
-from jaxmodal._compute.small import product, rows_of, sum_over, summed
+from jaxmodal._compute.small import combined, product, rows_of, sum_over, summed
 from jaxmodal._physics.explanation import Explanation
 from jaxmodal._physics.laplace import Linearised, precision_of, regress, soft_storeys
 from jaxmodal._physics.observation import Layout, Observation
@@ -57,15 +57,8 @@ def component(
     regime, size, count = rows_of(system.regimes, guess.regime), system.size, at.slopes.shape[-1]
     spread = jnp.append(regime.spread, jnp.ones(count - size))
     data = regress(system, seen, read, guess.pairing, regime._replace(spread=spread), guess.levels)
-    precision, columns, log_gain = precision_of(data, guess.heeded), data.columns, jnp.zeros(())
-    if count > size:
-        of_storeys, log_gain = soft_storeys(precision, size, system.soft_chance)
-        factors, identity = jnp.ones(count + 1).at[size:-1].set(of_storeys), np.eye(count + 1)
-        precision = identity + factors * (precision - identity) * factors[:, None]
-        spread, columns = spread * factors[:-1], columns * factors
-    factor = cholesky(precision)
-    root = keep(solve_lower(factor[:-1, :-1], jnp.eye(count)))
-    expected = keep(summed(factor[-1, :-1, None] * root))
+    columns = data.columns
+    expected, root, log_gain = _posterior_of_z(system, precision_of(data, guess.heeded))
 
     own, own_read = (data.factor_std[..., None] * x.neighbours for x in (at, read))
     discrepancy = jnp.asarray(system.sizes)[guess.levels]
@@ -74,7 +67,7 @@ def component(
     # z moves the shape, less what the gain takes back because the sensors would see it.
     moved = keep(spread[:, None] * at.slopes.mT - product(columns[..., :-1].mT, gain))
     shared = keep(jnp.broadcast_to(root, (len(moved), count, count))) @ moved
-    mean = summed(gain * columns[..., -1:], axis=1) + summed(moved * expected[:, None], axis=1)
+    mean = product(columns[:, None, :, -1], gain)[:, 0] + combined(expected, moved)
     if at.about is not None:
         mean -= at.slopes[..., :size] @ at.about
     if seen.mirrored is not None:  # the mirror image fits as well, so such motion is only chance
@@ -121,13 +114,32 @@ def draw(
     def times(matrices: Array, vectors: Array) -> Array:
         return jnp.vecdot(matrices, vectors[:, None])
 
-    prior = times(part.own.mT, factors) + part.discrepancy[:, None] * times(system.kernel_root, smooth)
+    prior = times(part.own.mT, factors) + part.discrepancy[:, None] * times(
+        system.kernel_root, smooth
+    )
     surprise = times(part.whiten, prior @ layout.reader.T) + times(part.whiten_noise, noise)
     shapes = part.mean + of_z @ part.shared + prior - times(part.gain.mT, surprise)
     shapes = shapes.reshape(modes, system.traits.components, -1)
     if seen.unseen is not None:
         shapes += seen.unseen @ times(system.kernel_root, unseen).reshape(shapes.shape)
     return part.z + of_z @ part.z_root, seen.scale[:, None, None] * shapes
+
+
+def _posterior_of_z(
+    system: System, precision: Float[Array, "all+1 all+1"]
+) -> tuple[Float[Array, "all"], Float[Array, "all all"], Float[Array, ""]]:
+    """Its mean and a root of its covariance, in units of the spread; and `Component.log_gain`."""
+    size = system.size
+    root = keep(solve_lower(cholesky(precision[:size, :size]), jnp.eye(size)))
+    if len(precision) == size + 1:
+        return keep(combined(keep(root @ precision[-1, :-1]), root)), root, jnp.zeros(())
+    coupling = root @ precision[:size, size:]
+    mean, std, log_gain = soft_storeys(coupling, precision[size:, size:], system.soft_chance)
+    # z makes up for a soft storey as far as it can.
+    with_storey = jnp.hstack([-coupling[:, :-1].T @ root, jnp.eye(len(mean))])
+    root = jnp.pad(root, ((0, 0), (0, len(mean))))
+    expected = coupling[:, -1] @ root + mean @ with_storey
+    return expected, jnp.vstack([root, std[:, None] * with_storey]), log_gain
 
 
 def _blocks(system: System, root: Float[Array, "modes columns freedoms"]) -> Blocks:

@@ -4,7 +4,7 @@ A larger discrepancy stands in for all that z might change, so the modes are ind
 *match* of a measured mode is one of its choices, tightly or loosely, or no mode at all.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,16 +28,23 @@ from jaxmodal._physics.prior import (
 
 _RARITY = 2.0  # the chance of a mode falls with this power of its places beyond the expected last
 _OTHER_OFFSET = 0.02  # the odds of each, when a structure's frequency scale is estimated
+_GAP_PENALTY = 15.0  # in log odds, for each place and each model-free mode of a gapless pairing
 _SMALLEST = 1e-37  # that float32 holds
 _AT_ONCE = 300_000  # values that stay in cache
 
 
 class Choices(NamedTuple):
-    """What each measured mode may be, at the channels. `chances` is None for numbered modes."""
+    """What each measured mode may be, at the channels.
+
+    Attributes:
+        chances, beyond: For modes without numbers: the prior of each choice, and how many places it
+            lies beyond the last that a test with no gaps would have found.
+    """
 
     shapes: Float[Array, "#modes channels choices cases"]
     log_frequencies: Float[Array, "#modes choices cases"]
-    chances: Float[Array, "choices cases"] | None
+    chances: Float[Array, "choices cases"] | None = None
+    beyond: Float[Array, "choices cases"] | None = None
 
 
 class Screen(NamedTuple):
@@ -60,13 +67,13 @@ def choices_in(prior: Prior, layout: Layout, bank: Bank) -> Choices:
     shapes = jnp.einsum("sr,ckr->skc", layout.reader @ prior.system.to_nodes, bank.shapes)
     if prior.choices is not None:
         chosen = shapes[:, prior.choices].swapaxes(0, 1)
-        return Choices(chosen, bank.log_frequencies.T[prior.choices], None)
+        return Choices(chosen, bank.log_frequencies.T[prior.choices])
     modes, sight = len(layout.mean_square), layout.aims.T @ layout.aims / 0.1**2
     visible = jnp.eye(len(sight)) - jnp.linalg.inv(jnp.eye(len(sight)) + sight @ sight)
     shares = jnp.sum(energies(prior.system, bank.shapes) * (visible @ visible), axis=(2, 3)).T
     beyond = jnp.maximum(jnp.tril(jnp.ones((len(shares),) * 2)) @ shares - modes, 0)
     chances = (shares + 1e-6) / modes / (1 + beyond) ** _RARITY
-    return Choices(shapes[None], bank.log_frequencies.T[None], chances)
+    return Choices(shapes[None], bank.log_frequencies.T[None], chances, beyond)
 
 
 def screen(prior: Prior, search: Search, seen: Observation, choices: Choices) -> Screen:
@@ -143,13 +150,21 @@ def drawn_pairing(
 
 
 def best_pairing(
-    prior: Prior, choices: Choices, found: Screen, regime: Regime, rival: Int[Array, ""] | int = 0
+    prior: Prior,
+    choices: Choices,
+    found: Screen,
+    regime: Regime,
+    rival: Any = 0,
+    is_gapless: Any = False,
 ) -> tuple[Pairing, Float[Array, ""]]:
     """For one case: the likeliest pairing and its log prior. A `rival` of n gives up the n-th most
-    doubtful pair."""
+    doubtful pair. If it `is_gapless`, it keeps to the lowest modes, though its prior is the same."""
     odds, free_odds = match_odds(prior, regime)
     paired = jnp.log(jnp.sum(found.paired[..., 0] * odds, axis=1) + 1e-300)
     free, size = jnp.log(found.free @ free_odds), jnp.argmax(found.free * free_odds, axis=1)
+    if choices.beyond is not None:
+        paired -= is_gapless * _GAP_PENALTY * choices.beyond[:, 0]
+        free -= is_gapless * _GAP_PENALTY
     table, modes = jax.lax.stop_gradient(jnp.column_stack([paired, free])), np.arange(len(free))
     if prior.choices is None:
         choice = assign(table, rival)
@@ -200,7 +215,9 @@ def _frequency_factors(
     centred = log_hertz - jnp.sum(log_hertz) / jnp.maximum(known.sum(), 1)
     known, count = known[:, None, None], paired.shape[2]
     misfit = centred.astype(paired.dtype)[:, None, None] - choices.log_frequencies
-    odds = np.ones(count) if choices.chances is not None else np.r_[1, [_OTHER_OFFSET] * (count - 1)]
+    odds = (
+        np.ones(count) if choices.chances is not None else np.r_[1, [_OTHER_OFFSET] * (count - 1)]
+    )
     likeliest = jnp.argmax(paired[:, 1] * odds.astype(paired.dtype)[:, None], axis=1)
     own = keep(jnp.take_along_axis(misfit, likeliest[:, None], axis=1)[:, 0])
     distance = summed(known * jnp.abs(own[:, None] - own))

@@ -84,7 +84,9 @@ class Physics:
         chances = np.ones(1) if self.cases is None else self.cases
         mechanics, constants = self._traced(structure, frame)
         stiffness, mass = mechanics.matrices(constants, 0, jnp.zeros(self.size))
-        ratios = jnp.diagonal(stiffness) / jnp.where(jnp.diagonal(mass) > 0, jnp.diagonal(mass), jnp.nan)
+        ratios = jnp.diagonal(stiffness) / jnp.where(
+            jnp.diagonal(mass) > 0, jnp.diagonal(mass), jnp.nan
+        )
         is_line = frame.choices is not None
         regimes = self._regimes()
         system = System(

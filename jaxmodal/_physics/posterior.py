@@ -112,10 +112,14 @@ class Posterior:
     def _sample(self, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:
         check_count("count", count)
         if not isinstance(key, jax.Array | np.ndarray):
-            raise InputError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}")
+            raise InputError(
+                f"key must be a JAX random key, such as jax.random.key(0), not {key!r}"
+            )
         was_on = jax.config.values["jax_enable_x64"]
         with jax.enable_x64(True):
-            draws = run_compiled(_sample, self._shared, self._own, key, count=count, with_physics=with_physics)
+            draws = run_compiled(
+                _sample, self._shared, self._own, key, count=count, with_physics=with_physics
+            )
             return draws if was_on else jax.device_get(draws)
 
     def _without_code(self) -> Self:
@@ -142,9 +146,16 @@ def make_posterior(
     if len(space.to_user) > 1:
         variance = xp.einsum("...aaj->...aj", variance)
     mean, std = space.shapes(moments.mean), root_of(variance)
-    is_finite = xp.isfinite(moments.blocks).all(axis=(-4, -3, -2, -1)) & xp.isfinite(findings.log_evidence)
+    is_finite = xp.isfinite(moments.blocks).all(axis=(-4, -3, -2, -1)) & xp.isfinite(
+        findings.log_evidence
+    )
     return Posterior(
-        *(mean, std, moments.z[..., : system.size], root_of(moments.z_variance[..., : system.size])),
+        *(
+            mean,
+            std,
+            moments.z[..., : system.size],
+            root_of(moments.z_variance[..., : system.size]),
+        ),
         findings.log_evidence,
         is_finite & findings.is_settled,
         Own(readings, kept._replace(case=case.reshape(kept.case.shape))),
@@ -175,7 +186,9 @@ def _linearise(shared: Shared, own: Own) -> Linearised:
     if own.linearised is not None:
         return own.linearised
     seen = observe(shared.system, shared.layout, own.readings)
-    return jax.lax.map(partial(at_nodes, shared.system, shared.cases, shared.layout, seen), own.explanations)
+    return jax.lax.map(
+        partial(at_nodes, shared.system, shared.cases, shared.layout, seen), own.explanations
+    )
 
 
 def _linearise_all(shared: Shared, own: Own) -> Linearised:
@@ -183,7 +196,9 @@ def _linearise_all(shared: Shared, own: Own) -> Linearised:
 
 
 def _sample(shared: Shared, own: Own, key: PRNGKeyArray, *, count: int, with_physics: bool) -> Any:
-    return _over_batch(partial(_sample_one, count=count, with_physics=with_physics), shared, own, key)
+    return _over_batch(
+        partial(_sample_one, count=count, with_physics=with_physics), shared, own, key
+    )
 
 
 def _sample_one(shared: Shared, own: Own, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:

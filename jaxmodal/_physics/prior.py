@@ -149,7 +149,7 @@ class Round(NamedTuple):
 
     Attributes:
         leniency: The least discrepancy, for trials that are still far from the data.
-        rivals: How many more steps the best few take, each with a doubtful pair of modes given up.
+        rivals: How many more steps the best few take, each with another pairing.
     """
 
     trials: int

@@ -63,7 +63,9 @@ def log_density(
     not finite, or not stable. The other arguments are those of `infer`.
     """
     measured = shapes, noise, frequencies, frequency_noise
-    prior, _, reader, aims, readings = _prepared(physics, structure, sensors, measured, mode_numbers)
+    prior, _, reader, aims, readings = _prepared(
+        physics, structure, sensors, measured, mode_numbers
+    )
     if jnp.shape(z := jnp.asarray(z, dtype=float)) != (prior.system.size,):
         raise InputError(f"z has shape {z.shape}; this physics takes ({prior.system.size},)")
     return run_compiled(_log_density, prior, reader, aims, readings, z)
@@ -89,9 +91,13 @@ def _prepared(
             "Physics(function, size), or use beam_physics(structure, modes)"
         )
     if not isinstance(structure, AnyStructure):
-        raise InputError(f"expected a jaxmodal.Structure, Building or Model, not {type(structure).__name__}")
+        raise InputError(
+            f"expected a jaxmodal.Structure, Building or Model, not {type(structure).__name__}"
+        )
     if is_traced(structure.mass_matrix):
-        raise InputError("the structure's mass is traced; return it from the physics, as (stiffness, mass)")
+        raise InputError(
+            "the structure's mass is traced; return it from the physics, as (stiffness, mass)"
+        )
     if is_traced(getattr(sensors, "__dict__", None)):
         raise InputError("a building's channels cannot be traced here; a line's sensor heights can")
     places = located(structure, sensors)
@@ -108,7 +114,9 @@ def _prepared(
 
 def _readings(sensors: int, shapes: Any, noise: Any, hertz: Any, frequency_noise: Any) -> Readings:
     def numbers(name: str, values: Any) -> Array:
-        return jnp.asarray(values if is_traced(values) else as_numbers(name, values, allow_nan=True))
+        return jnp.asarray(
+            values if is_traced(values) else as_numbers(name, values, allow_nan=True)
+        )
 
     values = numbers("shapes", shapes)
     values = (values[:, None] if values.ndim == 1 else values).astype(float)
@@ -124,7 +132,9 @@ def _readings(sensors: int, shapes: Any, noise: Any, hertz: Any, frequency_noise
     try:
         noise = jnp.broadcast_to(jnp.asarray(noise, dtype=float), values.shape)
     except ValueError:
-        raise InputError(f"noise has shape {np.shape(noise)}, but shapes has {values.shape}") from None
+        raise InputError(
+            f"noise has shape {np.shape(noise)}, but shapes has {values.shape}"
+        ) from None
     if hertz is not None:
         if (hertz := jnp.atleast_1d(numbers("frequencies", hertz))).shape != values.shape[1:]:
             raise InputError(f"frequencies has shape {hertz.shape}; expected {values.shape[1:]}")

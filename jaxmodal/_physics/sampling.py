@@ -31,7 +31,14 @@ from jaxmodal._physics.explanation import (
 )
 from jaxmodal._physics.laplace import Linearised, rough_fit
 from jaxmodal._physics.observation import PROBED_FACTORS, Layout, Observation
-from jaxmodal._physics.pairing import Choices, Pairing, choices_in, drawn_pairing, log_scores, screen
+from jaxmodal._physics.pairing import (
+    Choices,
+    Pairing,
+    choices_in,
+    drawn_pairing,
+    log_scores,
+    screen,
+)
 from jaxmodal._physics.prior import Prior, Search, System
 
 _SPARE_FINALISTS = 16  # so that rounding keeps none off the shortlist
@@ -62,7 +69,9 @@ def sample(
     system = prior.system
     case, regime, pairing, log_weight = _shortlist(prior, search, bank, seen)
 
-    def judged(probe: Array | int, case: Array, regime: Array, pairing: Pairing, luck: Array) -> Judged:
+    def judged(
+        probe: Array | int, case: Array, regime: Array, pairing: Pairing, luck: Array
+    ) -> Judged:
         at = _at_channels(prior, bank, seen, case, pairing)
         return judge(system, seen, at, pairing, rows_of(system.regimes, regime), luck, probe)
 
@@ -114,7 +123,7 @@ def _shortlist(
 
     index = case[:, None, None], prior.choices
     shapes, log_frequencies = keep((bank.shapes[index], prior.bank.log_frequencies[index]))
-    choices = Choices(keep(shapes.transpose(1, 3, 2, 0)), log_frequencies.transpose(1, 2, 0), None)
+    choices = Choices(keep(shapes.transpose(1, 3, 2, 0)), log_frequencies.transpose(1, 2, 0))
     found = screen(prior, search, seen, choices)
     scores = log_scores(prior, found, regimes)[regime, np.arange(len(case))]
     scores += prior.log_chances[case]

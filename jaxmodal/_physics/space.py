@@ -32,6 +32,8 @@ class Space(NamedTuple):
         """Values between the nodes."""
         xp = array_library(self, values, heights)
         nodes, values = xp.asarray(self.nodes), xp.asarray(values)
+        if xp is np and np.isin(heights, nodes).all():
+            return values[..., np.searchsorted(nodes, heights)]
         bent = None if self.curvature is None else values @ self.curvature.T
 
         def from_the(side: str) -> Any:

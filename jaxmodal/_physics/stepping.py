@@ -30,16 +30,22 @@ from jaxmodal._physics.pairing import Choices, Pairing, best_pairing, choices_in
 from jaxmodal._physics.prior import Prior, Regime, Search
 
 _NEVER = -1e30  # the log evidence of what was not tried, or is not finite
-_LONGEST_STEP = 2.0  # of any entry of z
+_LONGEST_STEP = 1.4  # of any entry of z
 _SCATTER = 0.7  # of z, in starts after a case's first
 _SAME_OPTIMUM, _SETTLED = 0.2, 0.05  # distances in z
+_WITH_GAPS = 4  # one start in so many
 _BRANCHING = 2  # trials that take a round's `rivals`
 
 
 class _Trial(NamedTuple):
-    """A case, where its last `step` has taken it, and how it explained the data before that."""
+    """A case, where its last `step` has taken it, and how it explained the data before that.
+
+    One that `is_gapless` pairs as if no low mode was missed. Most tests miss none, and a case that
+    is still far from the data could else settle on a high mode that looks alike at the sensors.
+    """
 
     case: Int[Array, ""]
+    is_gapless: Bool[Array, ""]
     z: Float[Array, "size"]
     step: Float[Array, "size"]
     damping: Float[Array, ""]
@@ -69,6 +75,7 @@ def adapt(
         parents = jax.tree.map(lambda x, y: jnp.where(turn.is_new_round, x, y), best, parents)
         scores = jnp.where(turn.is_new_round, 2 * _NEVER, children.log_evidence)
         trial = rows_of(parents, turn.rank)
+        trial = trial._replace(is_gapless=trial.is_gapless ^ (turn.rival == 1))
         pairing, judged = _weighed(prior, search, layout, seen, trial, turn)
         child = _moved(trial, rows_of(judged, np.s_[: count + 1]))
         children = children._replace(log_evidence=scores)
@@ -112,7 +119,7 @@ def paired_at(
     seen: Observation,
     case: Int[Array, ""],
     z: Float[Array, "size"],
-    rival: Int[Array, ""] | int = 0,
+    *variant: Array,
 ) -> tuple[Linearised, Pairing, Float[Array, ""]]:
     """One structure at the channels, its likeliest pairing, and the log prior of case and pairing."""
     system = prior.system
@@ -120,7 +127,7 @@ def paired_at(
     own = choices_in(prior, layout, rows_of(candidates(system, modes), None))
     found = screen(prior, search, seen, own)
     regime = rows_of(system.regimes, search.stepping)
-    pairing, log_prior = best_pairing(prior, own, found, regime, rival)
+    pairing, log_prior = best_pairing(prior, own, found, regime, *variant)
     at = linearise(system, seen, modes, z, pairing, layout.reader @ system.to_nodes)
     return at, pairing, log_prior + prior.log_chances[case]
 
@@ -136,7 +143,9 @@ def _schedule(search: Search) -> _Turn:
     return _Turn(*map(np.array, zip(*turns, strict=True)))
 
 
-def _starts(prior: Prior, search: Search, choices: Choices, seen: Observation, count: int) -> _Trial:
+def _starts(
+    prior: Prior, search: Search, choices: Choices, seen: Observation, count: int
+) -> _Trial:
     """The likeliest cases at z = 0. If they are too few, they start again from elsewhere."""
     cases, rank = len(prior.log_chances), np.arange(count)
     order = jnp.zeros(1, int)
@@ -146,14 +155,18 @@ def _starts(prior: Prior, search: Search, choices: Choices, seen: Observation, c
         order = largest(scores + prior.log_chances, min(count, cases))
     z = _SCATTER * np.random.default_rng(0).standard_normal((count, prior.system.size))
     z *= (rank >= cases)[:, None]
-    return _Trial(order[rank % cases], *map(jnp.asarray, (z, z, np.ones(count), -1.0 * rank)))
+    return _Trial(
+        order[rank % cases],
+        *map(jnp.asarray, (rank % _WITH_GAPS != 1, z, z, np.ones(count), -1.0 * rank)),
+    )
 
 
 def _weighed(
     prior: Prior, search: Search, layout: Layout, seen: Observation, trial: _Trial, turn: _Turn
 ) -> tuple[Pairing, Judged]:
     """A trial in each regime, in the lenient one and at each larger noise, as its turn says."""
-    at, pairing, log_prior = paired_at(prior, search, layout, seen, trial.case, trial.z, turn.rival)
+    variant = turn.rival - 1, trial.is_gapless
+    at, pairing, log_prior = paired_at(prior, search, layout, seen, trial.case, trial.z, *variant)
 
     def in_regime(index: Array, probe: Array, luck: Array) -> Judged:
         regime = _lenient(rows_of(prior.system.regimes, index), turn.leniency)
@@ -192,8 +205,10 @@ def _moved(trial: _Trial, judged: Judged) -> _Trial:
     step *= damping / jnp.maximum(1, jnp.abs(step).max() / _LONGEST_STEP)
     is_lost = total < _NEVER / 2
     z = jnp.where(is_lost, trial.z - trial.step / 2, trial.z + step)
-    step, damping = (jnp.where(is_lost, x / 2, y) for x, y in [(trial.step, step), (trial.damping, damping)])
-    return _Trial(trial.case, z, step, damping, total)
+    step, damping = (
+        jnp.where(is_lost, x / 2, y) for x, y in [(trial.step, step), (trial.damping, damping)]
+    )
+    return _Trial(trial.case, trial.is_gapless, z, step, damping, total)
 
 
 def _counted_once(trials: _Trial) -> Float[Array, "trials"]:

@@ -36,7 +36,9 @@ def as_bytes(posterior: Posterior) -> bytes:
     def described(value: Any) -> Any:
         if is_dataclass(value) or hasattr(value, "_fields"):
             names = [x.name for x in fields(value)] if is_dataclass(value) else value._fields
-            return {"class": type(value).__name__} | {x: described(getattr(value, x)) for x in names}
+            return {"class": type(value).__name__} | {
+                x: described(getattr(value, x)) for x in names
+            }
         if isinstance(value, dict):
             return {name: described(x) for name, x in value.items()}
         if not hasattr(value, "dtype"):

@@ -48,7 +48,8 @@ def peaks_of(
 
 
 def noise_share(
-    shapes: Float[np.ndarray, "batch sensors modes"], noise: Float[np.ndarray, "batch sensors modes"]
+    shapes: Float[np.ndarray, "batch sensors modes"],
+    noise: Float[np.ndarray, "batch sensors modes"],
 ) -> Float[np.ndarray, "batch"]:
     """The mean noise, as a share of each mode's largest value."""
     peaks, measured = peaks_of(shapes), ~np.isnan(shapes)

@@ -19,8 +19,8 @@ from jaxmodal.study._code import Code, gather_code
 from jaxmodal.study._columns import Column
 from jaxmodal.study._comparison import COMPARED, compare, compared_scores
 from jaxmodal.study._entries import Entry
-from jaxmodal.study._plan import Plan
 from jaxmodal.study._manifest import other_revisions
+from jaxmodal.study._plan import Plan
 from jaxmodal.study._record import PAPER_NAMES, Record, blank_record, hyperparameter_names
 from jaxmodal.study._settings import function_name
 from jaxmodal.study._simulate import realize

@@ -17,7 +17,14 @@ from filelock import FileLock, Timeout
 from jaxmodal._atomic import PARTIAL_SUFFIX, atomic_write
 from jaxmodal._errors import InputError, ModalWarning
 from jaxmodal.study._environment import Environment, differences, environment
-from jaxmodal.study._manifest import Manifest, changes, new_manifest, note_revisions, read_manifest, what_runs
+from jaxmodal.study._manifest import (
+    Manifest,
+    changes,
+    new_manifest,
+    note_revisions,
+    read_manifest,
+    what_runs,
+)
 from jaxmodal.study._parse import parse_settings
 from jaxmodal.study._plan import Plan
 from jaxmodal.study._record import NAMES, Chunk, Record, blank_record

@@ -30,7 +30,7 @@ def test_help_lists_the_commands_without_importing_jax():
 
 
 def test_the_beam_command_starts_without_scipys_slow_imports():
-    modules = "jaxmodal.io._cases, jaxmodal._analysis.alarms, jaxmodal._methods.beam.line"
+    modules = "jaxmodal.io._cases, jaxmodal._analysis.alarms, jaxmodal._methods.physics"
     code = f"import sys, {modules}; jaxmodal.expand; print(*sys.modules)"
     imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "jax" in imported

@@ -9,10 +9,10 @@ import pytest
 import jaxmodal as jm
 from experiments.compare_methods import cases, error, main, score
 from jaxmodal._compute import disk_cache
-from jaxmodal._methods.beam import prior
 from jaxmodal._methods.expand import expand_checked
 from jaxmodal._methods.method import Options
 from jaxmodal._methods.registry import resolve_method
+from jaxmodal._physics.priors import beam as prior
 from jaxmodal._structures.measurements import check_measurements
 
 # Of many noisy draws a few always fall back; the tests that care ask for the warning.
@@ -31,11 +31,10 @@ def single(paper, shapes):
     return paper.expand(shapes[0], method="beam")
 
 
-@pytest.fixture
-def small_bank(monkeypatch):
-    """For checks that do not depend on accuracy. It must not be left in the cache."""
-    monkeypatch.setattr(prior, "_MOST_MEMBERS", 128)
-    monkeypatch.setattr(prior, "_recent", type(prior._recent)())
+def quickly(structure, sensors, shapes, noise, **options):
+    """With a small bank, for checks that do not depend on accuracy."""
+    physics = jm.beam_physics(structure, np.shape(shapes)[-1], cases=128)
+    return jm.expand(structure, sensors, shapes, noise, physics, **options)
 
 
 @pytest.mark.parametrize(("noise", "worst"), [(0.02, 0.015), (0.005, 0.008)])
@@ -110,13 +109,12 @@ def test_a_study_gets_the_same_bits_from_any_batch(paper, shapes):
     assert np.array_equal(run(shapes[5:60]), whole[5:60])
 
 
-def test_a_new_batch_compiles_nothing_and_nor_do_a_few_realisations(paper, shapes, caplog):
+def test_a_new_batch_with_other_sensors_compiles_nothing(paper, shapes, caplog):
     paper.expand(shapes[:32], method="beam")
     values = shapes[1:41].copy()
     values[0, 0, 0] = np.nan
     with jax.log_compiles():
         jm.expand(paper.structure, paper.sensors - 0.5, values, "5%", "beam")
-        jm.expand(paper.structure, paper.sensors[1:], shapes[:3, 1:], "5%", "beam").draws(1)
         jax.jit(lambda x: x)(1)  # which shows that compilations are seen
     assert sum("Compiling" in message for message in caplog.messages) == 1
 
@@ -178,7 +176,7 @@ def test_a_shape_that_is_no_beam_mode_falls_back_alone_and_says_so(paper, single
     assert jm.coverage(result.mean, result.std, truth)[1] >= 0.95
 
 
-def test_mode_numbers_choose_the_shapes(paper, small_bank):
+def test_mode_numbers_choose_the_shapes(paper):
     truth = jm.shear_building(53, 7)[1][:, [6, 0, 3, 1, 5]]
     result = paper.expand(truth[paper.sensors], method="beam", mode_numbers=[7, 1, 4, 2, 6])
     assert np.diag(jm.mac(result.mean, truth)).min() > 0.95
@@ -186,44 +184,44 @@ def test_mode_numbers_choose_the_shapes(paper, small_bank):
         paper.expand(truth[paper.sensors], method="beam", mode_numbers=[1, 2, 3, 4, 51])
 
 
-def test_units_and_the_form_of_the_mass_do_not_matter(small_bank):
+def test_units_and_the_form_of_the_mass_do_not_matter():
     structure, truth = jm.shear_building(12, 2)
     sensors, values = np.array([12, 3.5, 8]), truth[[12, 4, 8]]
     mass = np.array([1.0, 0, 2] * 4)
-    plain = jm.expand(jm.Structure(structure.heights, mass), sensors, values, 0.03, "beam")
+    plain = quickly(jm.Structure(structure.heights, mass), sensors, values, 0.03)
     almost_lumped = np.diag(mass) + 1e-12
     scaled = jm.Structure(3100 * structure.heights + 7, 1e3 * almost_lumped)
-    other = jm.expand(scaled, 3100 * sensors[::-1] + 7, values[::-1], 0.03, "beam")
+    other = quickly(scaled, 3100 * sensors[::-1] + 7, values[::-1], 0.03)
     close(other.mean, plain.mean, atol=1e-6)
     close(3100 * other.drift_std, plain.drift_std, atol=1e-6)
 
 
-def test_a_bank_kept_on_disk_serves_only_its_own_structure(small_bank, monkeypatch, tmp_path):
+def test_a_bank_kept_on_disk_serves_only_its_own_structure(monkeypatch, tmp_path):
     def fit(mass, supports="fixed-free"):
-        prior._recent.clear()
-        return jm.expand(jm.Structure([0, 1, 2, 3], mass, supports), [2], [[1]], 0.01, "beam").mean
+        disk_cache._recent.clear()
+        return quickly(jm.Structure([0, 1, 2, 3], mass, supports), [2], [[1]], 0.01).mean
 
     inputs = ([1, 1, 1],), ([1, 1, 3],), ([1, 1, 1, 1], "flexible-free")
     fresh = [fit(*x) for x in inputs]
     monkeypatch.setattr(disk_cache, "folder", tmp_path)
     monkeypatch.setattr(disk_cache, "_MOST_FILES", 4)  # a lopsided mass is also tried reversed
     assert np.array_equal([fit(*x) for x in inputs], fresh)
-    monkeypatch.setattr(prior, "_solve_members", None)
+    monkeypatch.setattr(prior, "Lines", None)
     assert np.array_equal([fit(*x) for x in inputs], fresh)
 
 
-def test_two_stations_with_more_modes_than_masses(small_bank):
-    result = jm.expand(jm.Structure([0, 1], [1]), [1], [[2, -1]], 0.01, "beam")
+def test_two_stations_with_more_modes_than_masses():
+    result = quickly(jm.Structure([0, 1], [1]), [1], [[2, -1]], 0.01)
     close(result.mean, [[0, 0], [2, -1]], atol=1e-3)
     close(result.std, [[0, 0], [0.01, 0.01]], rtol=0.01)
 
 
-def test_very_many_stations_and_sensors(small_bank):
+def test_very_many_stations_and_sensors():
     structure = jm.Structure.uniform(20_000, "pinned-pinned")
     truth = np.sin(np.pi * np.outer(structure.heights / 20_000, [1, 2]))
     sensors = np.arange(1, 501) * 39
     values = truth[sensors] + 0.05 * np.random.default_rng(0).standard_normal((500, 2))
-    result = jm.expand(structure, sensors, values, 0.05, "beam")
+    result = quickly(structure, sensors, values, 0.05)
     assert np.abs(result.mean - truth).max() < 0.02
     assert not result.mean[[0, -1]].any()
     assert result.drift_std.shape == (20_000, 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxmodal as jm
-from jaxmodal._methods.beam.grid import make_grid
+from jaxmodal._physics.priors.grid import make_grid
 
 HEIGHTS, SENSORS = np.arange(21.0), [6, 13, 20]
 
@@ -26,6 +26,14 @@ def test_only_the_default_mass_of_an_upright_structure_is_doubted():
 
     assert is_doubted(HEIGHTS)
     assert is_doubted(HEIGHTS**1.1, None, "flexible-free")
-    assert is_doubted(3.3 * HEIGHTS, 1000 * jm.Structure(HEIGHTS).mass)
+    assert not is_doubted(3.3 * HEIGHTS, 1000 * jm.Structure(HEIGHTS).mass)
     assert not is_doubted(HEIGHTS, np.ones(21))
     assert not is_doubted(HEIGHTS, None, "pinned-pinned")
+
+
+def test_a_saved_result_remembers_whether_its_mass_was_given(tmp_path):
+    for mass in (None, jm.Structure(HEIGHTS).mass):
+        result = jm.expand(jm.Structure(HEIGHTS, mass), SENSORS, [1, 2, 3], 0.1, "spline")
+        for name in ("a.json", "a.npz", "a.mat"):
+            jm.io.write_result(result, tmp_path / name)
+            assert jm.io.read_result(tmp_path / name).structure.mass_is_given == (mass is not None)

@@ -12,8 +12,7 @@ from scipy.interpolate import CubicSpline
 import jaxmodal as jm
 from experiments import compare_buildings
 from experiments.building_generator import Truth
-from jaxmodal._methods.building_beam import prior, search
-from jaxmodal._methods.building_beam.axes import to_own_axes
+from jaxmodal._physics.axes import to_own_axes
 from jaxmodal._structures.building import moved_to
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmodal.ModalWarning")
@@ -31,7 +30,8 @@ def measure(truth=TRUTH, building=BUILDING, channels=CHANNELS, noise=NOISE):
 
 
 def expand(shapes, frequencies=None, building=BUILDING, channels=CHANNELS, noise=NOISE):
-    return jm.expand(building, channels, shapes, noise, "beam", frequencies=frequencies)
+    hertz = np.zeros(shapes.shape[-1]) if frequencies is None else frequencies  # one program serves
+    return jm.expand(building, channels, shapes, noise, "beam", frequencies=hertz)
 
 
 def errors(mean, truth=TRUTH, building=BUILDING):
@@ -66,19 +66,6 @@ def result():
     return expand(SHAPES, HERTZ)
 
 
-@pytest.fixture
-def briefly(monkeypatch):
-    """A fifth of the search, for tests that do not need its full accuracy."""
-    monkeypatch.setattr(search, "_ROUNDS", search._BRIEF_ROUNDS)
-
-
-@pytest.fixture
-def small_bank(monkeypatch, briefly):
-    monkeypatch.setattr(prior, "_MEMBERS", 60)
-    monkeypatch.setattr(prior, "_SPAN_MEMBERS", 60)
-    monkeypatch.setattr(prior, "_bank", prior._bank.__wrapped__)  # so that it is not kept
-
-
 def test_it_beats_a_spline_five_times_over_with_an_honest_band(result):
     at_floors = np.linalg.solve(CHANNELS.weights[:3], SHAPES.reshape(4, 3, -1))
     knots = np.pad(at_floors, ((1, 0), (0, 0), (0, 0)))
@@ -90,7 +77,7 @@ def test_it_beats_a_spline_five_times_over_with_an_honest_band(result):
 
 
 @pytest.mark.parametrize(("channel", "gain"), [(9, -1), (4, 1.3)])
-def test_a_faulty_channel_is_named(channel, gain, briefly):
+def test_a_faulty_channel_is_named(channel, gain):
     gains = np.where(np.arange(12) == channel, gain, 1)
     found = expand(gains[:, None] * measure(noise=0.005), HERTZ, noise=0.005)
     np.testing.assert_allclose(found.sensor_gains, gains, rtol=0.05)
@@ -98,7 +85,7 @@ def test_a_faulty_channel_is_named(channel, gain, briefly):
     assert CHANNELS.names[channel] in warning
 
 
-def test_wrong_frequencies_are_outvoted_and_flagged(result, briefly):
+def test_wrong_frequencies_are_outvoted_and_flagged(result):
     one_wrong = HERTZ * np.where(np.arange(9) == 4, 1.3, 1)
     found = expand(np.stack([SHAPES] * 2), np.stack([one_wrong, 1 / HERTZ]))
     assert errors(found.mean[0]).mean() < 2 * errors(result.mean).mean()
@@ -107,7 +94,7 @@ def test_wrong_frequencies_are_outvoted_and_flagged(result, briefly):
     assert "not as periods" in together
 
 
-def test_the_comparison_scores_a_building_with_missed_modes(small_bank):
+def test_the_comparison_scores_a_building_with_missed_modes():
     case = compare_buildings.Case("podium", 102, PODIUM, floors=4, modes=9)
     usual, missed = compare_buildings.USUAL, "two modes missed"
     scores = compare_buildings.scores_of(case, [usual, missed], ["beam", "spline"])
@@ -128,7 +115,7 @@ def test_the_methods_own_axes_ignore_the_users(angle, origin, rows):
 
 @settings(max_examples=2)
 @given(seed=st.integers(0, 2**32))
-def test_axes_units_scales_and_order_change_nothing(seed, small_bank):
+def test_axes_units_scales_and_order_change_nothing(seed):
     random, unit = np.random.default_rng(seed), 1000.0
     building, channels, back = redrawn(random.uniform(0, 7), random.normal(0, 30, 2), unit)
     rows, modes = random.permutation(12), random.permutation(9)
@@ -145,7 +132,7 @@ def test_axes_units_scales_and_order_change_nothing(seed, small_bank):
     np.testing.assert_allclose(np.sqrt(variance), band, rtol=1e-3, atol=1e-12)
 
 
-def test_draws_have_the_stated_moments(briefly):
+def test_draws_have_the_stated_moments():
     result = pickle.loads(pickle.dumps(expand(SHAPES, HERTZ)))
     spread = result.draws(4000, seed=0) - result.mean
     drifts = np.diff(spread, axis=1) / np.diff(BUILDING.heights)[:, None, None]
@@ -192,7 +179,7 @@ UNIFORM = {
 
 
 @pytest.mark.parametrize("supports", UNIFORM)
-def test_every_support_with_sensors_on_both_edges(supports, small_bank):
+def test_every_support_with_sensors_on_both_edges(supports):
     """A deck, or a tower on its side. No channel reads along x."""
     z, (sway, twist) = np.linspace(0, 1, 13), UNIFORM[supports]
     mass = np.convolve(np.diff(z), [0.5, 0.5])
@@ -212,7 +199,7 @@ def test_every_support_with_sensors_on_both_edges(supports, small_bank):
     assert found.std[6, 0].min() > 10 * found.std[5, 1].max()  # unseen, beside a measured place
 
 
-def test_motion_in_one_direction_gives_nearly_the_lines_answer(small_bank):
+def test_motion_in_one_direction_gives_nearly_the_lines_answer():
     line, truth = jm.shear_building(12, 2)
     building = jm.Building(line.heights, line.mass, 40 * line.mass, centres=(5, 2))
     shapes = truth[FLOORS] + NOISE * np.random.default_rng(0).standard_normal((4, 2))
@@ -223,7 +210,7 @@ def test_motion_in_one_direction_gives_nearly_the_lines_answer(small_bank):
     np.testing.assert_allclose(np.median(along.std[1:] / expected.std[1:], axis=0), 1, rtol=0.3)
 
 
-def test_a_whole_wall_of_reversed_channels_is_warned_of(result, briefly):
+def test_a_whole_wall_of_reversed_channels_is_warned_of(result):
     assert not any("overlaps" in x for x in result.warnings)
     signs = np.tile([1, 1, -1], len(FLOORS))[:, None]
     assert any("overlaps" in x for x in expand(signs * SHAPES, HERTZ).warnings)

@@ -48,7 +48,9 @@ def against_refitting(outputs: Callable[[Inputs], Array], inputs: int = _INPUTS)
     differences = np.array([[refit(x) - refit(-x) for x in step] for step in moves])
     near, far = differences.mT / (2 * _STEPS[:, None, None])
     scale = np.abs(near).max(axis=0) + 1e-300
-    errors = (np.max(np.abs(x - near) / scale) for x in (*compiled(derivatives)(np.zeros(inputs)), far))
+    errors = (
+        np.max(np.abs(x - near) / scale) for x in (*compiled(derivatives)(np.zeros(inputs)), far)
+    )
     reverse, forward, longer = map(float, errors)
     return GradientCheck(reverse, forward, longer, TOLERANCE, _STEPS[1:], np.array([longer]))
 
@@ -80,5 +82,10 @@ def _outputs(seed: int, is_building: bool, x: Inputs) -> Float[Array, "4"]:
     measured = shapes + _NOISE * (errors + x[1] * wave), _NOISE * jnp.exp(x[2]), hertz
     found = infer(Physics(stiffness, 3), structure, sensors, *measured)
     weights = random.standard_normal(found.mean.shape)
-    parts = jnp.vdot(weights, found.mean), found.std.sum(), found.z_mean[1], found.log_evidence / 100
+    parts = (
+        jnp.vdot(weights, found.mean),
+        found.std.sum(),
+        found.z_mean[1],
+        found.log_evidence / 100,
+    )
     return jnp.stack(parts)

@@ -25,7 +25,13 @@ _DISCREPANCY = 0.05  # of a mode whose place in the order says little of its sha
 
 
 def chosen_by(
-    physics: Physics | None, structure: Any, places: Any, modes: int, kept: int, count: int, stated: Noise
+    physics: Physics | None,
+    structure: Any,
+    places: Any,
+    modes: int,
+    kept: int,
+    count: int,
+    stated: Noise,
 ) -> Int[np.ndarray, "count"]:
     """Which of these places, of which the first are `kept`, leave the least variance."""
     physics = physics or beam_physics(structure, modes)
@@ -44,7 +50,9 @@ def chosen_by(
             mean, covariance, peaks = moments(prior, group, reader)
             unit = peaks if stated.is_share else np.full(len(group), len(space.stations) ** 0.5)
             noise = np.clip(stated.size * unit, *NOISE_RANGE)
-            beliefs.append(Belief(mean, covariance, reader, np.tile(weights, len(space.to_user)), noise))
+            beliefs.append(
+                Belief(mean, covariance, reader, np.tile(weights, len(space.to_user)), noise)
+            )
         return choose(beliefs, kept, count, exchange=is_few)
 
 
@@ -57,7 +65,9 @@ def _drawn_bank(prior: Prior) -> Bank:
 
 
 def _solved(system: System, cases: Any, z: Float[Array, "draws size"]) -> Bank:
-    return jax.lax.map(lambda x: candidates(system, solve(system, x[0], system.fields(x[1]))), (cases, z))
+    return jax.lax.map(
+        lambda x: candidates(system, solve(system, x[0], system.fields(x[1]))), (cases, z)
+    )
 
 
 def _numbered(prior: Prior, modes: np.ndarray, reader: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -84,7 +94,10 @@ def _numbered(prior: Prior, modes: np.ndarray, reader: np.ndarray) -> tuple[np.n
 
 def _unnumbered(prior: Prior, mode: np.ndarray, reader: np.ndarray) -> tuple[np.ndarray, ...]:
     """A building's k-th mode may sway either way or twist, so it is believed to have mean zero."""
-    shapes, root = prior.bank.shapes[:, mode[0]] @ prior.system.to_nodes.T, prior.system.kernel_root[0]
+    shapes, root = (
+        prior.bank.shapes[:, mode[0]] @ prior.system.to_nodes.T,
+        prior.system.kernel_root[0],
+    )
     moments = shapes.T @ shapes / len(shapes) + _DISCREPANCY**2 * root @ root.T
     peak = np.abs(shapes @ reader.T).max(axis=1).mean(keepdims=True)
     return np.zeros((1, len(moments))), moments[None, :, None], peak

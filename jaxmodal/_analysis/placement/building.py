@@ -16,7 +16,13 @@ from jaxmodal._structures.noise import Noise
 
 
 def place(
-    building: Building, modes: int, count: int, keep: Any, forbid: ArrayLike, stated: Noise, physics: Any
+    building: Building,
+    modes: int,
+    count: int,
+    keep: Any,
+    forbid: ArrayLike,
+    stated: Noise,
+    physics: Any,
 ) -> Channels:
     """All the channels, from the lowest up."""
     check_count("modes", modes, most=MOST_BUILDING_MODES)

@@ -17,7 +17,13 @@ from jaxmodal._structures.stations import nearest_stations
 
 
 def place(
-    structure: Structure, modes: int, count: int, keep: ArrayLike, forbid: ArrayLike, stated: Noise, physics: Any
+    structure: Structure,
+    modes: int,
+    count: int,
+    keep: ArrayLike,
+    forbid: ArrayLike,
+    stated: Noise,
+    physics: Any,
 ) -> Float[np.ndarray, "count"]:
     """The heights of all the sensors, ascending."""
     check_count("modes", modes, most=HIGHEST_MODE)

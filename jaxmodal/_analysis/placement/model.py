@@ -24,7 +24,9 @@ _MISTAKEN, _NEAR = 0.1, 0.6  # a variance, and the logarithm of a ratio of eigen
 _MODES_PER_MODE, _FEWEST_MODES = 4, 64  # of the model's, which stand for all the ways to err
 
 
-def place(model: Model, modes: int, count: int, keep: Any, forbid: Any, stated: Noise, physics: Any) -> Any:
+def place(
+    model: Model, modes: int, count: int, keep: Any, forbid: Any, stated: Noise, physics: Any
+) -> Any:
     """Labels, or else rows, in the model's order. The variance is weighed by the mass."""
     check_count("modes", modes, most=_MOST_MODES)
     found = model.spectrum.modes(max(_FEWEST_MODES, _MODES_PER_MODE * modes))

@@ -29,7 +29,10 @@ def suits(structure: Any, data: Measurements, options: Options) -> bool:
 
 def fit_physics(physics: Physics, structure: Any, data: Measurements, options: Options) -> Fit:
     """A single realisation is also searched for faults, which then replace their symptoms."""
-    inference, count = Inference.of(physics, structure, data), len(data.shapes)
+    inference, count = (
+        Inference.of(physics, structure, data, options.reproducible),
+        len(data.shapes),
+    )
     undefined = {}
     try:
         physics._check(inference.setup.prior)
@@ -49,7 +52,9 @@ def fit_physics(physics: Physics, structure: Any, data: Measurements, options: O
     suspects, causes = [], []
     if not data.batched and is_finite.all():
         suspects, causes = faults(physics, structure, data, inference, found, factors[0] > 1)
-    doubts = dict.fromkeys(causes, is_finite) or symptoms(physics, structure, data, found, factors, mean)
+    doubts = dict.fromkeys(causes, is_finite) or symptoms(
+        physics, structure, data, found, factors, mean
+    )
     return Fit(
         mean=mean,
         std=std,

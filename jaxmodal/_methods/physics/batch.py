@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from threadpoolctl import threadpool_limits
 
-from jaxmodal._compute.batching import map_realizations
+from jaxmodal._compute.batching import FEW, map_realizations
 from jaxmodal._compute.lanes import run_compiled
 from jaxmodal._physics import engine
 from jaxmodal._physics.engine import Fitted, Setup
@@ -35,12 +35,17 @@ class Inference(NamedTuple):
     setup: Setup
     space: Space
     reader: Float[np.ndarray, "sensors freedoms"]
+    is_hasty: bool
 
     @classmethod
-    def of(cls, physics: Physics, structure: Any, data: Measurements) -> Self:
+    def of(
+        cls, physics: Physics, structure: Any, data: Measurements, reproducible: bool = False
+    ) -> Self:
         prior, space = physics._bind(structure, data.sensors.places, data.mode_numbers)
         reader, aims = read_by(structure, space, data.sensors.places)
-        return cls(run_compiled(engine.set_up, prior, reader, aims), space, reader)
+        # One program serves all the refits. Without steps, a few take less time than compiling well.
+        is_hasty = len(data.shapes) <= FEW and not (reproducible or prior.search.rounds)
+        return cls(run_compiled(engine.set_up, prior, reader, aims), space, reader, is_hasty)
 
     def as_stated(self, shapes: Batch, noise: Batch, hertz: Frequencies) -> Fitted:
         """Take the noise at its word."""
@@ -48,7 +53,7 @@ class Inference(NamedTuple):
             shapes = np.concatenate([shapes, np.log(hertz)[:, None]], axis=1)
         is_slow = bool(self.setup.prior.search.rounds)
         with threadpool_limits(1, "blas"):  # faster on small matrices, with the same digits always
-            return map_realizations(_fit, (self.setup,), shapes, noise, True, is_slow)
+            return map_realizations(_fit, (self.setup,), shapes, noise, not self.is_hasty, is_slow)
 
     def believed(
         self, shapes: Batch, noise: Batch, hertz: Frequencies
@@ -76,7 +81,9 @@ class Inference(NamedTuple):
         kept.findings.shape_evidence[factors > 1] -= _NOISE_PROOF
         return kept, factors
 
-    def posterior(self, fitted: Fitted, shapes: Batch, noise: Batch, hertz: Frequencies) -> Posterior:
+    def posterior(
+        self, fitted: Fitted, shapes: Batch, noise: Batch, hertz: Frequencies
+    ) -> Posterior:
         prior, layout = self.setup.prior, jax.device_get(self.setup.layout)
         system, cases = jax.device_get((prior.system, prior.cases))
         log_hertz = None if hertz is None else np.log(hertz)

@@ -51,7 +51,12 @@ _MASS_WARNING = Cause(
 
 
 def faults(
-    physics: Physics, structure: Any, data: Measurements, inference: Inference, fit: Findings, is_noisier: bool
+    physics: Physics,
+    structure: Any,
+    data: Measurements,
+    inference: Inference,
+    fit: Findings,
+    is_noisier: bool,
 ) -> tuple[list[Suspect], list[Cause]]:
     """Of one realisation: the sensors that seem off, and a warning for each likely fault."""
     found = _faulty_sensors(data, inference, fit.shape_evidence[0])
@@ -64,11 +69,20 @@ def faults(
 
 
 def symptoms(
-    physics: Physics, structure: Any, data: Measurements, fit: Findings, factors: np.ndarray, mean: np.ndarray
+    physics: Physics,
+    structure: Any,
+    data: Measurements,
+    fit: Findings,
+    factors: np.ndarray,
+    mean: np.ndarray,
 ) -> Doubts:
     """The warnings for a batch, where no fault is known."""
     reference = "building" if structure.kind == "building" else "beam"
-    unlike = f"any reference {reference}'s" if isinstance(physics, BeamPhysics) else f"any of physics {physics.name!r}"
+    unlike = (
+        f"any reference {reference}'s"
+        if isinstance(physics, BeamPhysics)
+        else f"any of physics {physics.name!r}"
+    )
     doubts = _understated_noise(physics.name, data, factors) | {
         f"mode {number} is unlike {unlike}, so it falls back on a model-free fit with a wider band; "
         f"correct {_SUSPECTS[structure.kind]} if one is wrong, or leave that mode out": weight < 0.5
@@ -93,7 +107,9 @@ def _faulty_sensors(data: Measurements, inference: Inference, log_evidence: floa
         return inference.believed(shapes, noise, hertz(shapes))[0].findings
 
     given = data.shapes[0], data.noise[0]
-    found = faulty_sensors(*given, log_evidence, predict, lambda x: fits(x).shape_evidence, _LUCK * is_stepped)
+    found = faulty_sensors(
+        *given, log_evidence, predict, lambda x: fits(x).shape_evidence, _LUCK * is_stepped
+    )
     for fault in found:
         given = fault.corrected(*given)
     # If the fit is still poor, the structure is unlike the prior, and any change might help.
@@ -117,10 +133,14 @@ def _evidence_if_reversed(physics: BeamPhysics, data: Measurements) -> float:
         return -np.inf
     upside_down = Structure(structure.heights, mass, structure.supports)
     inference = Inference.of(physics._moved_to(upside_down), upside_down, data)
-    return inference.believed(data.shapes, data.noise, data.frequencies)[0].findings.shape_evidence[0]
+    return inference.believed(data.shapes, data.noise, data.frequencies)[0].findings.shape_evidence[
+        0
+    ]
 
 
-def _understated_noise(name: str, data: Measurements, factors: Float[np.ndarray, "realizations"]) -> Doubts:
+def _understated_noise(
+    name: str, data: Measurements, factors: Float[np.ndarray, "realizations"]
+) -> Doubts:
     is_raised = factors > 2  # few users know their noise more closely than that
     if not is_raised.any():
         return {}
@@ -133,7 +153,9 @@ def _understated_noise(name: str, data: Measurements, factors: Float[np.ndarray,
     return {text: is_raised}
 
 
-def _wrong_frequencies(data: Measurements, chances: Float[np.ndarray, "realizations modes+1"]) -> Doubts:
+def _wrong_frequencies(
+    data: Measurements, chances: Float[np.ndarray, "realizations modes+1"]
+) -> Doubts:
     is_named: Bool[np.ndarray, "realizations modes"] = chances[:, :-1] > _LIKELY
     together = (
         "the frequencies disagree with the shapes, so they are ignored; give them in Hz, not as "

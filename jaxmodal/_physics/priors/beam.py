@@ -36,7 +36,14 @@ from jaxmodal._physics.priors import patterns
 from jaxmodal._physics.priors.buildings import Buildings
 from jaxmodal._physics.priors.grid import Grid, make_grid
 from jaxmodal._physics.priors.lines import Lines
-from jaxmodal._physics.priors.mechanics import BeamMechanics, Case, Springs, make_case, make_constants, springs_of
+from jaxmodal._physics.priors.mechanics import (
+    BeamMechanics,
+    Case,
+    Springs,
+    make_case,
+    make_constants,
+    springs_of,
+)
 from jaxmodal._physics.priors.mesh import Mesh, building_mesh, line_mesh
 from jaxmodal._physics.space import Space, spline_curvature
 from jaxmodal._structures.building import Building
@@ -66,7 +73,7 @@ _WITH_FREQUENCIES = (
     LINE_REGIMES[4]._replace(detuning=0.03),
     LINE_REGIMES[5]._replace(detuning=0.1),
 )
-_LINE_SEARCH = Search(tuple(range(6)), 16, 64, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
+_LINE_SEARCH = Search(tuple(range(6)), 10, 56, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
 
 # From a regular building that mechanics describe well, to a foreign one.
 _BUILDING_REGIMES = (
@@ -78,8 +85,11 @@ _BUILDING_REGIMES = (
     Regime(0.05, (1, 1.5, 2.0), discrepancy=0.2, detuning=0.1, mixing=0.15),
     Regime(1.00, (1, 1.0, 1.0), discrepancy=0.02, detuning=0.015, mixing=0.01),  # for steps only
 )
-_ROUNDS = (Round(28, 0.06), Round(16, 0.06), Round(10, 0.06, 3), Round(10, 0.03), Round(8, 0.02), Round(8))
-_BUILDING_SEARCH = Search(tuple(range(6)), 10, rounds=_ROUNDS, stepping=6, temperature=2.0)
+_ROUNDS = (
+    *(Round(24, 0.08), Round(16, 0.06), Round(10, 0.04, rivals=3), Round(9, 0.02), Round(8, 0.01)),
+    *(Round(8), Round(7)),
+)
+_BUILDING_SEARCH = Search(tuple(range(6)), 10, rounds=_ROUNDS, stepping=6)
 
 
 def beam_physics(
@@ -89,7 +99,7 @@ def beam_physics(
     spread: ArrayLike = 1.0,
     discrepancy: ArrayLike = 1.0,
     soft_storey: ArrayLike = 0.2,
-    temperature: float = 2.0,
+    temperature: float = 3.0,
     cases: int | None = None,
 ) -> Physics:
     """The prior of method "beam", for a line or a building. The first three constants may be traced.
@@ -134,7 +144,9 @@ class BeamPhysics(BuiltIn):
         cases: int | None,
     ) -> None:
         if not isinstance(structure, Structure | Building):
-            raise InputError(f"beam_physics needs a Structure or Building, not {type(structure).__name__}")
+            raise InputError(
+                f"beam_physics needs a Structure or Building, not {type(structure).__name__}"
+            )
         if np.ndim(modes) == 0:
             check_count("modes", modes)
         numbers = np.arange(1, modes + 1) if np.ndim(modes) == 0 else modes
@@ -172,8 +184,12 @@ class BeamPhysics(BuiltIn):
             search = replace(_BUILDING_SEARCH, temperature=self.temperature)
         else:
             effort = 2 if grid.mass_is_assumed else 1  # as the cases then differ more
-            search = replace(_LINE_SEARCH, components=16 * effort, shortlist=64 * effort)
-            hedged = replace(search, regimes=tuple(range(6, 12)), shortlist=128 * effort)
+            search = replace(
+                _LINE_SEARCH,
+                components=effort * _LINE_SEARCH.components,
+                shortlist=effort * _LINE_SEARCH.shortlist,
+            )
+            hedged = replace(search, regimes=tuple(range(6, 12)), shortlist=2 * search.shortlist)
         regimes = system.regimes
         regimes = regimes._replace(
             spread=self.spread * regimes.spread, discrepancy=self.factor * regimes.discrepancy
@@ -182,7 +198,9 @@ class BeamPhysics(BuiltIn):
         sizes = with_fixed_sizes(own, search.mismatch)
         system = replace(system, regimes=regimes, sizes=sizes, soft_chance=self.soft_storey)
         chances, modes = np.full(count, -np.log(count)), Count(len(numbers))
-        return Prior(system, cases, chances, bank, frame.choices, modes, search, hedged), frame.space
+        return Prior(
+            system, cases, chances, bank, frame.choices, modes, search, hedged
+        ), frame.space
 
     def _moved_to(self, structure: Any) -> "BeamPhysics":
         moved = copy(self)
@@ -265,7 +283,9 @@ def _cases_and_bank(system: System, mesh: Mesh, count: int) -> tuple[Case, Bank]
             bank = program.lower(system, cases, with_slopes=is_line).compile()(system, cases)
             return jax.tree.leaves((cases, jax.device_get(bank)))
 
-    inputs = [np.asarray(x).tobytes() for x in (*vars(mesh.grid).values(), mesh.mass, system.numbers)]
+    inputs = [
+        np.asarray(x).tobytes() for x in (*vars(mesh.grid).values(), mesh.mass, system.numbers)
+    ]
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     arrays = remembered(make, (inputs, system.size, count), sources)
     springs, (spread, load, own, *bank) = Springs(*arrays[:4]), arrays[4:]

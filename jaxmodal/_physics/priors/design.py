@@ -134,7 +134,9 @@ class DesignPhysics(BuiltIn):
         system = System(
             mechanics=DesignMechanics(),
             traits=frame.traits(neighbours=10 if is_building else 1, closest=0.02, is_uneven=True),
-            constants=Design(stiffness, mass, differences, np.linalg.pinv(differences), np.linalg.inv(rows)),
+            constants=Design(
+                stiffness, mass, differences, np.linalg.pinv(differences), np.linalg.inv(rows)
+            ),
             patterns=fields,
             storeys=np.eye(len(differences)),
             soft_chance=self.soft_storey,
@@ -160,7 +162,10 @@ def _patterns(structure: Any) -> list[Pattern]:
         """A smooth error, and one of 10% in each storey alone."""
         return np.hypot(0.1 / n, 0.1 * np.sqrt(2 / storeys)) if n else 0.0
 
-    found = [Pattern("sizes", np.outer(ones, x), (0.1 * (not n), uneven(n), 0)) for n, x in waves(_SHARED_WAVES)]
+    found = [
+        Pattern("sizes", np.outer(ones, x), (0.1 * (not n), uneven(n), 0))
+        for n, x in waves(_SHARED_WAVES)
+    ]
     if not is_building:
         return found
     for n, wave in waves(_OWN_WAVES):
@@ -177,7 +182,12 @@ def _condensed(structure: Any, given: Any) -> Float[np.ndarray, "rows rows"]:
     whole = as_numbers("stiffness", given.toarray() if hasattr(given, "toarray") else given)
     rows = np.count_nonzero(~structure.fixed)
     # One row per station, supports included, could also be read as hidden rows.
-    if whole.ndim != 2 or len(whole) != whole.shape[1] or len(whole) < rows or rows < len(whole) == structure.fixed.size:
+    if (
+        whole.ndim != 2
+        or len(whole) != whole.shape[1]
+        or len(whole) < rows
+        or rows < len(whole) == structure.fixed.size
+    ):
         each = "the ux, uy and rz of each" if structure.kind == "building" else "each"
         raise InputError(
             f"stiffness has shape {whole.shape}; expected ({rows}, {rows}): {each} station that "

@@ -110,7 +110,9 @@ class BeamMechanics:
             elastic += (fields["piers"] * pushed) @ constants.gradients
         elastic = elastic.swapaxes(0, 1).reshape(shapes.shape)
         own, beside = case.load * jnp.exp(fields.get("load", 0.0))
-        carried = own * motion + beside * jnp.roll(motion, -1, -1) + jnp.roll(beside * motion, 1, -1)
+        carried = (
+            own * motion + beside * jnp.roll(motion, -1, -1) + jnp.roll(beside * motion, 1, -1)
+        )
         inertial = case.spread * constants.spread_mass * motion
         inertial += (np.arange(planes) < 2)[:, None] * carried
         return elastic, inertial.reshape(shapes.shape) + (1 - case.spread) * shapes @ constants.mass

@@ -97,7 +97,9 @@ def building_patterns(mesh: Mesh) -> list[Pattern]:
     felt = ~springs.ground if mesh.grid.supports in ("fixed-free", "free-free") else 1
     felt = felt * ~(springs.cable & mesh.grid.supports.endswith("-free"))
     patterns = [Pattern("sizes", np.tile(x * felt, (3, 1)), stds) for x, stds in shared]
-    patterns += [Pattern("sizes", np.outer(i, x * felt), stds) for i in np.eye(3) for x, stds in own]
+    patterns += [
+        Pattern("sizes", np.outer(i, x * felt), stds) for i in np.eye(3) for x, stds in own
+    ]
     for n in range(0 if mesh.grid.supports.endswith("-free") else _PIER_WAVES):
         travel = (np.cos(np.pi * n * springs.height) * springs.ground)[springs.direct]
         patterns.append(Pattern("piers", travel, (_PIER_TRAVEL, 0, 0)))

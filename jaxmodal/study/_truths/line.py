@@ -198,7 +198,9 @@ def held_at_supports(key: str, shapes: Columns, fixed: np.ndarray) -> Columns:
 
 
 def _mass_arrays(name: str, structure: Structure) -> Arrays:
-    return {name: structure.mass} | ({} if structure.mass_is_given else {f"{name}_is_default": np.ones(1)})
+    return {name: structure.mass} | (
+        {} if structure.mass_is_given else {f"{name}_is_default": np.ones(1)}
+    )
 
 
 def _check_heights(layouts: list[list[Any]]) -> None:

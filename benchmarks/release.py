@@ -1,0 +1,124 @@
+"""`beam` beside that of a release, in one run: in batches, on more cores, and as a command.
+
+    python -m benchmarks.release [COMMIT]
+
+It needs the project's git history, from which it takes the release's source.
+"""
+
+import io
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+DRAWS = {"line": 1024, "line, with frequencies": 512, "building": 8}
+COMMAND = "expand channels.csv --structure floors.csv --plan 36x24 --noise 0.02 --method beam"
+
+
+def start(source: str, one_core: bool) -> None:
+    sys.path.insert(0, source)
+    from benchmarks import harness
+
+    assert Path(harness.jm.__file__).is_relative_to(source)
+    if one_core:
+        harness.use_one_core()
+
+
+def expand(case: str, count: int) -> tuple[float, float]:
+    """The mean of 1 - MAC, and the process's peak memory in GB."""
+    import numpy as np
+
+    import jaxmodal as jm
+    from benchmarks import harness
+    from jaxmodal._structures.example_building import example_building
+    from jaxmodal._structures.shear_building import shear_frequencies
+
+    structure, truth, places = harness.TOWER, harness.TRUTH, harness.SENSORS
+    hertz = shear_frequencies(truth, [(15, 0.8)]) if "frequencies" in case else None
+    if case == "building":
+        structure, truth, hertz = example_building(9)
+        plan = np.tile([[0, -18, 18], [-12, 0, 0], [0, 90, 90]], 4)
+        places = jm.Channels(np.repeat(structure.heights[5::5], 3), *plan)
+    exact = structure.locate(places).read(truth.reshape(-1, truth.shape[-1]))
+    shapes = exact + harness.NOISE * np.random.default_rng(0).normal(size=(count, *exact.shape))
+    result = jm.expand(structure, places, shapes, harness.NOISE, "beam", frequencies=hertz)
+    flat = getattr(structure, "balanced", np.asarray)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return 1 - harness.mean_mac(flat(result.mean), flat(truth)), peak
+
+
+def process(source: object, one_core: bool = True) -> Executor:
+    return ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), start, (str(source), one_core)
+    )
+
+
+def in_a_batch(case: str, release: str) -> list[str]:
+    from benchmarks import harness
+
+    counts = DRAWS[case], *[DRAWS[case] * (4 if case == "building" else 1)] * 2
+    with process(release) as old, process(ROOT) as new, process(ROOT, one_core=False) as free:
+        calls = [
+            lambda x=x, count=count: x.submit(expand, case, count).result()
+            for x, count in zip((old, new, free), counts, strict=True)
+        ]
+        timings = harness.race(calls, rounds=5)
+        error = new.submit(expand, case, counts[0]).result()[0] / timings[0].result[0]
+    then, now, shared = (x.warm / count for x, count in zip(timings, counts, strict=True))
+    times = f"{then * 1e3:.3g}", f"{now * 1e3:.3g}", f"{then / now:.2f}x", f"{now / shared:.2f}x"
+    return [case, *times, f"{timings[2].result[1]:.2f}", f"{error:.2f}"]
+
+
+def as_a_command(release: str) -> list[list[str]]:
+    from benchmarks import harness
+
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(source: object, arguments: str, cache: str | None = None) -> None:
+            cache = str(Path(folder, cache or tempfile.mkdtemp(dir=folder)))
+            settings = {"PYTHONPATH": str(source), "XDG_CACHE_HOME": cache}
+            line = [sys.executable, "-m", "jaxmodal", *arguments.split()]
+            subprocess.run(
+                line, cwd=folder, env=os.environ | settings, check=True, capture_output=True
+            )
+
+        run(release, "demo --building --out .")
+        rows, building = [], f"{COMMAND} --out report.html"
+        Path(folder, "line.csv").write_text("height,1,2\n10,0.1,0.2\n30,0.4,0.3\n53,0.6,-0.5\n")
+        for name, arguments in (("building", building), ("line", "expand line.csv --floors 53")):
+            for state, caches in (("cold", (None, None)), ("repeated", ("old", "new"))):
+                calls = [
+                    partial(run, x, arguments, y)
+                    for x, y in zip((release, ROOT), caches, strict=True)
+                ]
+                then, now = (
+                    x.warm for x in harness.race(calls, rounds=1 if state == "cold" else 3)
+                )
+                rows.append([f"{name}, {state}", f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}"])
+        return rows
+
+
+def main(commit: str = "22b96fc") -> None:
+    from benchmarks import harness
+
+    archive = subprocess.check_output(["git", "archive", commit, "jaxmodal"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as release:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(
+                release, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {}
+            )
+        header = ["In a batch", f"{commit}, ms", "Now, ms", "Gain", "Further gain on all cores"]
+        rows = [in_a_batch(case, release) for case in DRAWS]
+        harness.print_table([*header, "Peak, GB", "Error over the release's"], rows)
+        harness.print_table(["Command", f"{commit}, s", "Now, s", "Ratio"], as_a_command(release))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
