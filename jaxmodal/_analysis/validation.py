@@ -174,7 +174,8 @@ def _checked_methods(
     choices = methods_for(structure)
     if methods is None:
         methods = [x for x in choices if resolve_method(x).suits(structure, data, options)]
-    given = [methods] if isinstance(methods, str) or is_own(methods) else list(methods)
+    is_one = isinstance(methods, str) or is_own(methods)
+    given: list[Any] = [methods] if is_one else list(cast(Sequence, methods))
     if not given:
         raise InputError(f"methods is empty; choose from {', '.join(choices)}")
     chosen: dict[str, Method] = {}

@@ -1,4 +1,4 @@
-"""Say so when a command is waiting for the compiler, which it does once for each size of problem."""
+"""Say so when a command waits for the compiler, which it does once for each size of problem."""
 
 import sys
 import threading
@@ -22,7 +22,7 @@ def showing_compilation() -> Iterator[None]:
     since: list[float] = []
     done, started = threading.Event(), time.monotonic()
 
-    def note(event: str, duration: float, **_: Any) -> None:
+    def note(event: str, duration_secs: float, **_: Any) -> None:
         if event in (_BEGINS, _ENDS):
             since[:] = [time.monotonic()] * (event == _BEGINS)
 

@@ -1,13 +1,15 @@
 """Products and selections of small arrays, in the forms that XLA's CPU compiler runs fastest."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from jaxmodal._compute.lanes import keep
+
+Array: TypeAlias = Any  # NumPy's or JAX's: priors are built in the one, and used in the other
 
 _SHORT_SUM, _SHORT_GRAM = 10, 32  # up to so many terms, a fused loop beats a matrix product
 _CHAIN, _LOOPED = 6, 8  # terms that are added in turn, and in one pass of a loop
@@ -61,7 +63,7 @@ def largest(values: Float[Array, "*batch all"], count: int) -> Int[Array, "*batc
 
 
 def mapped(function: Callable[[Any], Any], items: Any, at_once: bool) -> Any:
-    """Over a leading axis: at once if the items are small, or in turn so that they stay in cache."""
+    """Over a leading axis: at once if the items are small, or in turn so as to stay in cache."""
     return jax.vmap(function)(items) if at_once else jax.lax.map(function, items)
 
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from jaxmodal._compute.small import mapped, rows_of
+from jaxmodal._compute.small import Array, mapped, rows_of
 from jaxmodal._physics import mixture
 from jaxmodal._physics.explanation import Explanation, Findings, judge
 from jaxmodal._physics.laplace import Linearised, linearise

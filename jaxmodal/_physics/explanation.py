@@ -8,9 +8,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jaxmodal._compute.small import largest, rows_of
+from jaxmodal._compute.small import Array, largest, rows_of
 from jaxmodal._physics import frequencies
 from jaxmodal._physics.laplace import Linearised, choose_levels, regress, weigh
 from jaxmodal._physics.observation import Observation
@@ -28,7 +28,7 @@ class Explanation(NamedTuple):
     Attributes:
         about: z₀, or None for 0.
         levels: Each mode's discrepancy, among the system's `sizes`.
-        heeded: The precision of each frequency, if any was measured.
+        heeded: The precision of each frequency, or None if none was measured.
     """
 
     log_weight: Float[Array, ""]
@@ -37,7 +37,7 @@ class Explanation(NamedTuple):
     pairing: Pairing
     about: Float[Array, "size"] | None
     levels: Int[Array, "modes"]
-    heeded: Float[Array, "modes"] | None
+    heeded: Float[Array, "modes"]
 
 
 class Findings(NamedTuple):

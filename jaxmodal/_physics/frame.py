@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
+from jaxmodal._compute.small import Array
 from jaxmodal._errors import InputError, as_arrays, check_count, is_traced
 from jaxmodal._limits import MAX_PHYSICS_ROWS
 from jaxmodal._physics.axes import to_own_axes

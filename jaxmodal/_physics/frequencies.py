@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
-from jaxmodal._compute.small import product
+from jaxmodal._compute.small import Array, product
 
 # Standard deviations of log frequency: of a wrong one, and of an unknown scale.
 WRONG, _SCALE = 0.5, 3.0
@@ -78,7 +78,7 @@ def make_ratios(
 
 
 def weigh_verdicts(ratios: Ratios, factor: Float[Array, "size+1 size+1"]) -> Verdicts:
-    """`factor` is the Cholesky factor of z's precision given the shapes, with them as a last row."""
+    """`factor` is the Cholesky factor of z's precision given the shapes, which are last."""
     votes, identity = ratios.votes, np.eye(len(ratios.votes))
     whitened = solve_lower(factor[:-1, :-1], ratios.columns[:, :-1].T)
     residual = keep(ratios.columns[:, -1] - factor[-1, :-1] @ whitened)

@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
-from jaxmodal._compute.small import gram, product
+from jaxmodal._compute.small import Array, gram, product
 from jaxmodal._physics import frequencies
 from jaxmodal._physics.modes import Modes, blend, neighbours, slopes
 from jaxmodal._physics.observation import Observation, known_frequencies
@@ -209,12 +209,12 @@ def precision_of(data: Regression, heeded: Float[Array, "modes"] | None) -> Arra
 def soft_storeys(
     coupling: Float[Array, "size storeys+1"],
     precision: Float[Array, "storeys+1 storeys+1"],
-    chance: Float[Array, ""],
+    prior: Float[Array, "storeys"],
 ) -> tuple[Float[Array, "storeys"], Float[Array, "storeys"], Float[Array, ""]]:
     """Test each storey for being the one that is soft.
 
     Args:
-        coupling, precision: Of the storeys and then the data: with whitened z, and among themselves.
+        coupling, precision: Of the storeys, then the data: with whitened z, and with each other.
 
     Returns:
         The mean and std of the flexibility that each has gained, and the log evidence gained.
@@ -226,10 +226,10 @@ def soft_storeys(
     gains = (
         mean**2 / variance - (_SOFT_MEAN / _SOFT_STD) ** 2 + jnp.log(variance / _SOFT_STD**2)
     ) / 2
-    logs = gains + jnp.log(chance / len(gains) + 1e-300)
-    total = logsumexp(jnp.append(logs, jnp.log1p(-chance)))
+    logs = gains + jnp.log(prior + 1e-300)
+    total = logsumexp(jnp.append(logs, jnp.log1p(-prior.sum())))
     chances = jnp.exp(logs - total)
-    # A Gaussian band would miss a storey that is only one of several suspects, so its odds are raised.
+    # A Gaussian band would miss a storey that is one of several suspects, so its odds are raised.
     suspected = _SUSPICION * chances / (1 + (_SUSPICION - 1) * chances)
     spread = suspected * (mean**2 + variance) - (chances * mean) ** 2
     return chances * mean, jnp.sqrt(jnp.maximum(spread, 0) + 1e-12), total

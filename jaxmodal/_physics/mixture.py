@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Float, PRNGKeyArray
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
-from jaxmodal._compute.small import combined, product, rows_of, sum_over, summed
+from jaxmodal._compute.small import Array, combined, product, rows_of, sum_over, summed
 from jaxmodal._physics.explanation import Explanation
 from jaxmodal._physics.laplace import Linearised, precision_of, regress, soft_storeys
 from jaxmodal._physics.observation import Layout, Observation
@@ -134,7 +134,7 @@ def _posterior_of_z(
     if len(precision) == size + 1:
         return keep(combined(keep(root @ precision[-1, :-1]), root)), root, jnp.zeros(())
     coupling = root @ precision[:size, size:]
-    mean, std, log_gain = soft_storeys(coupling, precision[size:, size:], system.soft_chance)
+    mean, std, log_gain = soft_storeys(coupling, precision[size:, size:], system.soft_chances)
     # z makes up for a soft storey as far as it can.
     with_storey = jnp.hstack([-coupling[:, :-1].T @ root, jnp.eye(len(mean))])
     root = jnp.pad(root, ((0, 0), (0, len(mean))))
@@ -158,5 +158,5 @@ def _blocks(system: System, root: Float[Array, "modes columns freedoms"]) -> Blo
     def outer(values: Array) -> Array:
         return values[:, None] * values[:, :, None]
 
-    both = [keep(sum_over(lambda x, f=f: outer(f(x)), root)) for f in (at_nodes, steps)]
-    return jnp.concatenate(both, axis=-1)
+    both = sum_over(lambda x: outer(at_nodes(x)), root), sum_over(lambda x: outer(steps(x)), root)
+    return jnp.concatenate(keep(both), axis=-1)

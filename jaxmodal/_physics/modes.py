@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxmodal._compute.linalg import cholesky, eigh, solve_lower, split
-from jaxmodal._compute.small import largest
+from jaxmodal._compute.small import Array, largest
 from jaxmodal._physics.prior import Bank, Fields, System
 
 _RIGID_BELOW, _STRAINLESS = 0.1, 1e-4  # eigenvalues, over the shift
@@ -51,8 +51,8 @@ class Neighbours(NamedTuple):
     """Some modes, each with those that are nearest in frequency.
 
     Attributes:
-        factors: From `Modes.vectors` to shapes of unit root mean square. They fade to 0 at the first
-            mode that is left out, so that nothing jumps when two change places.
+        factors: From `Modes.vectors` to shapes of unit root mean square. They fade to 0 at the
+            first mode that is left out, so that nothing jumps when two change places.
         gaps: The square of (ω / ωₖ - ωₖ / ω).
     """
 

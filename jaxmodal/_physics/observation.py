@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower, solve_symmetric
-from jaxmodal._compute.small import product
+from jaxmodal._compute.small import Array, product
 from jaxmodal._physics.prior import System
 
 FREQUENCY_NOISE = 0.005  # the usual standard deviation of a frequency's logarithm
@@ -28,7 +28,7 @@ PROBED_FACTORS, _PROBED_SIZE, _FAINT_NOISE = np.array([3.0, 10.0]), 0.035, 0.005
 
 
 class Layout(NamedTuple):
-    """Where the sensors are. They read `mixing @ reader @ shape`, or without `mixing` if it is None.
+    """Where the sensors are. They read `reader @ shape`, times `mixing` if there is one.
 
     Attributes:
         aims: What each reads of a node's components.
@@ -105,6 +105,7 @@ def observe(system: System, layout: Layout, readings: Readings) -> Observation:
     log_volume = jnp.log(jnp.diagonal(factor, axis1=2, axis2=3)).sum(axis=-1)
     log_volume += (count - len(identity)) * jnp.log(factors)
     log_volume += count * jnp.log(np.sqrt(2 * np.pi) * peak[:, 0]) - log_precision.sum(axis=1)
+    unseen, mirrored = _blind_spots(layout, trust) if system.traits.is_symmetric else (None, None)
     return Observation(
         (scale * peak)[:, 0],
         keep(product(inverse, weights)),
@@ -112,7 +113,8 @@ def observe(system: System, layout: Layout, readings: Readings) -> Observation:
         factors[..., None, None] * inverse,
         -log_volume - beyond / factors**2 / 2,
         root @ system.kernel_root.mT,
-        *(_blind_spots(layout, trust) if system.traits.is_symmetric else (None, None)),
+        unseen,
+        mirrored,
         readings.log_hertz,
         readings.frequency_noise,
     )

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxmodal._compute.lanes import keep
-from jaxmodal._compute.small import mapped, product, summed
+from jaxmodal._compute.small import Array, mapped, product, summed
 from jaxmodal._physics.frequencies import ONE_WRONG, WRONG
 from jaxmodal._physics.modes import energies
 from jaxmodal._physics.observation import Layout, Observation, known_frequencies
@@ -157,8 +157,11 @@ def best_pairing(
     rival: Any = 0,
     is_gapless: Any = False,
 ) -> tuple[Pairing, Float[Array, ""]]:
-    """For one case: the likeliest pairing and its log prior. A `rival` of n gives up the n-th most
-    doubtful pair. If it `is_gapless`, it keeps to the lowest modes, though its prior is the same."""
+    """For one case: the likeliest pairing and its log prior.
+
+    A `rival` of n gives up the n-th most doubtful pair. One that `is_gapless` keeps to the lowest
+    modes, though its prior is the same.
+    """
     odds, free_odds = match_odds(prior, regime)
     paired = jnp.log(jnp.sum(found.paired[..., 0] * odds, axis=1) + 1e-300)
     free, size = jnp.log(found.free @ free_odds), jnp.argmax(found.free * free_odds, axis=1)
@@ -166,10 +169,7 @@ def best_pairing(
         paired -= is_gapless * _GAP_PENALTY * choices.beyond[:, 0]
         free -= is_gapless * _GAP_PENALTY
     table, modes = jax.lax.stop_gradient(jnp.column_stack([paired, free])), np.arange(len(free))
-    if prior.choices is None:
-        choice = assign(table, rival)
-    else:
-        choice = table.argmax(axis=1)
+    choice = assign(table, rival) if prior.choices is None else table.argmax(axis=1)
     is_paired, choice = choice < paired.shape[1], choice % paired.shape[1]
     chances = odds.sum(axis=0) * (1 if choices.chances is None else choices.chances[:, 0])
     log_prior = jnp.log(jnp.where(is_paired, chances[choice], free_odds[size])).sum()

@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import ArrayLike, Float
 
+from jaxmodal._compute.small import Array
 from jaxmodal._compute.tracing import digest_of, is_compiling
 from jaxmodal._errors import InputError, as_arrays, check_count, is_traced
 from jaxmodal._limits import MAX_PHYSICS_ROWS, MAX_PHYSICS_SIZE
@@ -95,7 +96,7 @@ class Physics:
             constants=constants,
             patterns={"z": np.eye(self.size)},
             storeys=None,
-            soft_chance=0.0,
+            soft_chances=None,
             shift=_SHIFT * jnp.nanmedian(jax.lax.stop_gradient(ratios)),
             sizes=with_fixed_sizes(regimes.discrepancy, _LENIENCY + Search.mismatch),
             regimes=regimes,
@@ -120,8 +121,8 @@ class Physics:
         for case in prior.cases[:_MOST_STARTS]:
             for z, where in ((0 * away, "at z = 0"), (away, "near z = 0")):
                 where += f" in case {case}" * (self.cases is not None)
-                matrices = mechanics.matrices(system.constants, case, z)
-                if fault := fault_in(*map(np.asarray, matrices), float(system.shift), not z.any()):
+                stiffness, mass = jax.device_get(mechanics.matrices(system.constants, case, z))
+                if fault := fault_in(stiffness, mass, float(system.shift), not z.any()):
                     raise UndefinedPhysics(f"physics {self.name!r} returned {fault.format(where)}")
 
     def _regimes(self) -> Regime:
@@ -193,8 +194,8 @@ class FunctionMechanics:
 
     def matrices(self, constants: Closure, case: Any, z: Any) -> tuple[Array, Array]:
         run = jaxpr_as_fun(ClosedJaxpr(self.program, constants.values))
-        stiffness, mass, *_ = *run(z, np.zeros((), int) + case), constants.mass
-        return stiffness, mass
+        stiffness, *mass = run(z, np.zeros((), int) + case)
+        return stiffness, mass[0] if mass else constants.mass
 
     def forces(
         self, constants: Closure, case: Any, fields: Fields, about: Fields, shapes: Shapes

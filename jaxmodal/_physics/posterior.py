@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Bool, Float, PRNGKeyArray
 
 from jaxmodal._compute.lanes import run_compiled
-from jaxmodal._compute.small import rows_of
+from jaxmodal._compute.small import Array, rows_of
 from jaxmodal._errors import InputError, array_library, check_count
 from jaxmodal._physics import mixture
 from jaxmodal._physics.engine import Fitted, at_nodes

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
+from jaxmodal._compute.small import Array
 from jaxmodal._errors import array_library
 
 SCALE_STD = 2.0  # of a mode's unknown factor, in units of `Observation.scale`
@@ -99,7 +100,7 @@ class System:
         mechanics: `Mechanics`, or None if a user's function was not stored.
         patterns: For each field, what each of its entries of z adds. z runs through them by name.
         storeys: The same for the field "storeys": the flexibility that one soft storey may gain.
-        soft_chance: That any storey is.
+        soft_chances: That each is the one.
         shift: Makes K + shift M positive definite. It is well below the lowest elastic eigenvalue.
         weights: Of each node that can move, in a shape's mean square.
         numbers: Those of the modes that a measured one may be. Elastic ones count from 1.
@@ -113,7 +114,7 @@ class System:
     constants: Any
     patterns: Fields
     storeys: Float[Array, "storeys ..."] | None
-    soft_chance: Float[Array, ""]
+    soft_chances: Float[Array, "storeys"] | None
     shift: Float[Array, ""]
     to_nodes: Float[Array, "freedoms rows"]
     weights: Float[Array, "moving"]
@@ -163,12 +164,12 @@ class Search:
     """How hard the engine looks for explanations.
 
     Attributes:
-        regimes, stepping: Which regimes are weighed in the end, and which one guides the lenient steps.
+        regimes, stepping: The regimes that are weighed, and the one that guides lenient steps.
         shortlist: How many explanations are weighed, if there are no `rounds`.
         components: How many explanations the posterior keeps.
         rounds: Without any, each case is taken as linearised about z = 0.
         temperature: Divides the log evidence of trials, where a few of them stand for all.
-        mismatch, detuning: What a case at z = 0 may miss in shape and log frequency: little, or much.
+        mismatch, detuning: What a case may miss in shape and log frequency: little, or much.
         must_settle: Whether a fit counts as converged only if its steps have died away.
     """
 

@@ -102,7 +102,7 @@ def _prepared(
         raise InputError("a building's channels cannot be traced here; a line's sensor heights can")
     places = located(structure, sensors)
     if not is_traced(places, measured):
-        check_measurements(structure, sensors, *measured[:2], None, measured[2])
+        check_measurements(structure, sensors, measured[0], measured[1], None, measured[2])
     readings = _readings(len(places), *measured)
     modes = readings.shapes.shape[1]
     if mode_numbers is None:

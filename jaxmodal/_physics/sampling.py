@@ -14,10 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from jaxmodal._compute.lanes import keep
-from jaxmodal._compute.small import largest, mapped, rows_of
+from jaxmodal._compute.small import Array, largest, mapped, rows_of
 from jaxmodal._physics.explanation import (
     LITTLE_LOSS,
     Explanation,

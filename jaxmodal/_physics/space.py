@@ -6,8 +6,9 @@ These functions take NumPy or JAX arrays.
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
+from jaxmodal._compute.small import Array
 from jaxmodal._errors import array_library
 
 _LENGTH = 0.55  # of the discrepancy, in half waves of its mode

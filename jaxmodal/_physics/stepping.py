@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jaxmodal._compute.small import largest, rows_of
+from jaxmodal._compute.small import Array, largest, rows_of
 from jaxmodal._physics.explanation import (
     LITTLE_LOSS,
     Explanation,
@@ -121,7 +121,7 @@ def paired_at(
     z: Float[Array, "size"],
     *variant: Array,
 ) -> tuple[Linearised, Pairing, Float[Array, ""]]:
-    """One structure at the channels, its likeliest pairing, and the log prior of case and pairing."""
+    """One case at the channels, its likeliest pairing, and the log prior of the two."""
     system = prior.system
     modes = solve(system, rows_of(prior.cases, case), system.fields(z))
     own = choices_in(prior, layout, rows_of(candidates(system, modes), None))

@@ -87,7 +87,7 @@ def test_frequencies_are_dense_conditioning_under_each_verdict():
         0: tight,
         1: np.full(3, 0.005**2 + 0.12**2),
         2: np.full(3, 0.25),
-        5: tight + [0, 0.25, 0],
+        5: np.add(tight, [0, 0.25, 0]),
     }
     evidence = [
         multivariate_normal(slopes @ mean, prior + np.diag(x)).logpdf(values)
@@ -113,7 +113,9 @@ def test_the_test_of_soft_storeys_is_a_sum_over_their_amounts():
         np.linspace(-6, 9, 3001),
     )
     columns = np.column_stack([np.diag(sharpness**0.5), sharpness**0.5 * read])
-    mean, _, gain = laplace.soft_storeys(np.zeros((0, 4)), np.eye(4) + columns.T @ columns, 0.3)
+    mean, _, gain = laplace.soft_storeys(
+        np.zeros((0, 4)), np.eye(4) + columns.T @ columns, np.full(3, 0.1)
+    )
     ratios = np.exp(sharpness * (read**2 - (read - amounts[:, None]) ** 2) / 2)
     density = 0.1 * norm.pdf(amounts, 1.2, 0.8)[:, None] * ratios
     total = 0.7 + np.trapezoid(density, amounts, axis=0).sum()

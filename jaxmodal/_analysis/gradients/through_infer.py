@@ -10,10 +10,11 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxmodal._analysis.gradients.check import GradientCheck
 from jaxmodal._compute.lanes import compiler_options, platform
+from jaxmodal._compute.small import Array
 from jaxmodal._physics.physics import Physics
 from jaxmodal._physics.pure import infer
 from jaxmodal._structures.building import Building

@@ -1,4 +1,4 @@
-"""Any `Physics` as a method of `expand`, and "beam" as the one that needs no more than a structure."""
+"""Any `Physics` as a method of `expand`, and "beam" as the one that needs only a structure."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,8 @@ from jaxmodal._methods.physics.diagnosis import faults, symptoms
 from jaxmodal._physics.physics import Physics, UndefinedPhysics
 from jaxmodal._physics.posterior import root_of
 from jaxmodal._physics.priors.beam import HIGHEST_MODE, beam_physics
-from jaxmodal._results.gains import gains_of
+from jaxmodal._results.doubts import Cause
+from jaxmodal._results.gains import Suspect, gains_of
 from jaxmodal._status import Status
 from jaxmodal._structures.measurements import Measurements
 
@@ -49,7 +50,7 @@ def fit_physics(physics: Physics, structure: Any, data: Measurements, options: O
     mean, std = posterior.mean.reshape(flat), posterior.std.reshape(flat)
     is_finite = np.isfinite(std).all(axis=(1, 2)) & np.isfinite(posterior.log_evidence)
     mean[~is_finite] = std[~is_finite] = np.nan
-    suspects, causes = [], []
+    suspects, causes = list[Suspect](), list[Cause]()
     if not data.batched and is_finite.all():
         suspects, causes = faults(physics, structure, data, inference, found, factors[0] > 1)
     doubts = dict.fromkeys(causes, is_finite) or symptoms(

@@ -43,7 +43,7 @@ class Inference(NamedTuple):
     ) -> Self:
         prior, space = physics._bind(structure, data.sensors.places, data.mode_numbers)
         reader, aims = read_by(structure, space, data.sensors.places)
-        # One program serves all the refits. Without steps, a few take less time than compiling well.
+        # One program serves all refits. Without steps, a few take less time than compiling well.
         is_hasty = len(data.shapes) <= FEW and not (reproducible or prior.search.rounds)
         return cls(run_compiled(engine.set_up, prior, reader, aims), space, reader, is_hasty)
 

@@ -83,9 +83,10 @@ def symptoms(
         if isinstance(physics, BeamPhysics)
         else f"any of physics {physics.name!r}"
     )
+    inputs = _SUSPECTS[structure.kind]
     doubts = _understated_noise(physics.name, data, factors) | {
-        f"mode {number} is unlike {unlike}, so it falls back on a model-free fit with a wider band; "
-        f"correct {_SUSPECTS[structure.kind]} if one is wrong, or leave that mode out": weight < 0.5
+        f"mode {number} is unlike {unlike}, so it falls back on a model-free fit with a wider "
+        f"band; correct {inputs} if one is wrong, or leave that mode out": weight < 0.5
         for number, weight in zip(data.mode_numbers, fit.paired.T, strict=True)
     }
     overlap = _BUILDING_OVERLAP if structure.kind == "building" else _LINE_OVERLAP
@@ -148,7 +149,8 @@ def _understated_noise(
     text = Cause(
         f"the noise looks understated: the readings scatter {'up to' if data.batched else 'about'} "
         f"{factor:.0f} times as much, which is {significant(100 * factor * share)}% of a mode's "
-        f"largest value, and {name}'s fit allows for that. State a noise {factor:.0f} times as large"
+        f"largest value, and {name}'s fit allows for that. State a noise {factor:.0f} times as "
+        "large"
     )
     return {text: is_raised}
 

@@ -53,6 +53,8 @@ from jaxmodal._structures.measurements import checked_mode_numbers
 HIGHEST_MODE, MOST_BUILDING_MODES = 50, 40  # the grid, and the work, grow with them
 _LINES, _FEWEST_LINES, _BANK_BYTES = 1024, 128, 65e6
 _BUILDINGS, _SPANS = 600, 1500  # spans differ more, above all in their piers
+# The discrepancy that a floor gains, per usual floor's mass that it has in excess of that.
+_HEAVY_FLOOR, _LEAST_EXCESS, _MOST_EXCESS, _MOST_HEAVY_FLOORS = 1.5, 0.5, 4.0, 100
 
 # Each `spread` here is a factor on the three kinds of doubt in `patterns`.
 LINE_REGIMES = (
@@ -102,7 +104,9 @@ def beam_physics(
     temperature: float = 3.0,
     cases: int | None = None,
 ) -> Physics:
-    """The prior of method "beam", for a line or a building. The first three constants may be traced.
+    """The prior of method "beam", for a line or a building.
+
+    `spread`, `discrepancy` and `soft_storey` may be traced.
 
     Args:
         modes: How many modes were measured or, on a line, their numbers.
@@ -176,6 +180,8 @@ class BeamPhysics(BuiltIn):
         to_user = axes_of(structure, places)
         grid, mesh, doubts = self._parts(numbers, to_user)
         frame = _frame(structure, grid, to_user, numbers)
+        if self._is_building and mesh.is_upright:
+            frame = _with_heavy_floors(frame, structure, places.height)
         system = _system(frame, grid, mesh, doubts, float(structure.mass.sum()))
         count = self.count or _bank_size(system, mesh)
         cases, bank = _cases_and_bank(system, mesh, count)
@@ -196,7 +202,10 @@ class BeamPhysics(BuiltIn):
         )
         own = self.factor * LADDER if self._is_building else regimes.discrepancy[:6]
         sizes = with_fixed_sizes(own, search.mismatch)
-        system = replace(system, regimes=regimes, sizes=sizes, soft_chance=self.soft_storey)
+        system = replace(system, regimes=regimes, sizes=sizes)
+        if system.storeys is not None:
+            shares = patterns.soft_shares(len(system.storeys), has_ground_storey=True)
+            system = replace(system, soft_chances=self.soft_storey * shares)
         chances, modes = np.full(count, -np.log(count)), Count(len(numbers))
         return Prior(
             system, cases, chances, bank, frame.choices, modes, search, hedged
@@ -235,6 +244,25 @@ def _frame(structure: Any, grid: Grid, to_user: np.ndarray, numbers: np.ndarray)
     return frame_on(space, grid.free, grid.anchors, numbers, grid.supports == "free-free")
 
 
+def _with_heavy_floors(frame: Frame, building: Building, measured: np.ndarray) -> Frame:
+    """With more discrepancy at each heavy floor that no channel is near, as in a podium.
+
+    Such floors weigh most in the modes' orthogonality, so a fit moves them to make up for whatever
+    the mechanics miss elsewhere.
+    """
+    heights, mass, nodes = building.heights, building.mass, frame.space.nodes
+    excess = np.clip(mass / np.median(mass[mass > 0]) - 1, 0, _MOST_EXCESS)
+    tents = [
+        _HEAVY_FLOOR * excess[floor] * np.interp(nodes, heights, heights == heights[floor])
+        for floor in np.flatnonzero(excess > _LEAST_EXCESS)[:_MOST_HEAVY_FLOORS]
+        if not np.interp(measured, heights, heights == heights[floor]).any()
+    ]
+    if not tents:
+        return frame
+    roots = np.hstack([frame.kernel_root[0], np.kron(np.eye(3), np.transpose(tents)) / 3**0.5])
+    return frame._replace(kernel_root=np.linalg.qr(roots.T, mode="r").T[None])
+
+
 def _system(frame: Frame, grid: Grid, mesh: Mesh, doubts: list, whole_mass: float) -> System:
     """With the usual constants. A building is solved on a coarser mesh than its discrepancy's."""
     is_building, coarse = mesh.planes > 1, mesh.grid
@@ -254,7 +282,7 @@ def _system(frame: Frame, grid: Grid, mesh: Mesh, doubts: list, whole_mass: floa
         constants=make_constants(mesh, frame.space.to_user, whole_mass),
         patterns=fields,
         storeys=patterns.storey_patterns(mesh) if is_building and mesh.is_upright else None,
-        soft_chance=0.0,
+        soft_chances=None,
         shift=0.01 if is_building else 1.0,
         sizes=np.zeros(1),
         regimes=regimes._replace(spread=spread),

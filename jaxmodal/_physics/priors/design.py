@@ -1,7 +1,8 @@
 """A prior whose centre is the engineer's own stiffness matrix.
 
-With D the differences between floors, D⁻ᵀ K D⁻¹ is the stiffness against the storeys' drifts. Each
-storey's rows and columns of that are scaled, which keeps any K positive and symmetric.
+With D the differences between floors, D⁻ᵀ K D⁻¹ is the stiffness against the storeys' drifts. Its
+symmetric root turns them into strains, of which each storey's are scaled. For a frame that scales
+the storey's stiffness exactly, and for a wall nearly. Any K stays positive and symmetric.
 """
 
 from dataclasses import dataclass
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import ArrayLike, Float
 
+from jaxmodal._compute.small import Array, summed
 from jaxmodal._errors import InputError, as_numbers
 from jaxmodal._physics.frame import station_frame
 from jaxmodal._physics.physics import Physics, constant, fault_in
@@ -29,7 +31,7 @@ from jaxmodal._physics.prior import (
 )
 from jaxmodal._physics.priors.beam import BuiltIn
 from jaxmodal._physics.priors.mechanics import MOVES, softened
-from jaxmodal._physics.priors.patterns import MOVE_STD, Pattern, normalised
+from jaxmodal._physics.priors.patterns import MOVE_STD, Pattern, normalised, soft_shares
 from jaxmodal._physics.space import Space
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
@@ -67,35 +69,30 @@ def model_physics(
 
 
 class Design(NamedTuple):
-    """In the engine's rows. `undo` takes each storey's drift back to the stations."""
+    """In the engine's rows. The stiffness is `strains.T @ strains`."""
 
-    stiffness: Float[Array, "rows rows"]
+    strains: Float[Array, "components*storeys rows"]
     mass: Float[Array, "rows rows"]
-    differences: Float[Array, "storeys moving"]
-    undo: Float[Array, "moving storeys"]
     from_user: Float[Array, "rows rows"]
 
 
 @dataclass(frozen=True)
 class DesignMechanics:
-    """Its fields, for each storey: the log `sizes`, `moves` in plan, and flexibility (`storeys`)."""
+    """Its fields, by storey: the log `sizes`, `moves` in plan, and flexibility (`storeys`)."""
 
     def forces(
         self, constants: Design, case: Any, fields: Fields, about: Fields, shapes: Shapes
     ) -> tuple[Shapes, Shapes]:
         factors = jnp.sqrt(softened(jnp.exp(fields["sizes"]), fields.get("storeys", 0.0)))
-        change = np.eye(len(factors))[..., None]
+        change: Array = np.eye(len(factors))[..., None]
         if "moves" in fields:
             change = change + jnp.einsum("kab,ks->abs", MOVES, fields["moves"])
         change = factors[:, None] * change
 
-        def through(first: Array, change: Array, last: Array, rows: Shapes) -> Shapes:
-            drifts = rows.reshape(len(rows), 1, len(factors), -1) @ first
-            return (jnp.sum(change * drifts, axis=2) @ last).reshape(rows.shape)
-
-        felt = through(constants.differences.T, change, constants.undo.T, shapes)
-        back = constants.undo, change.swapaxes(0, 1), constants.differences
-        return through(*back, felt @ constants.stiffness), shapes @ constants.mass
+        strains = (shapes @ constants.strains.T).reshape(len(shapes), 1, *factors.shape)
+        scaled = summed(change * strains, axis=2)
+        stresses = summed(change * scaled[:, :, None], axis=1).reshape(len(shapes), -1)
+        return stresses @ constants.strains, shapes @ constants.mass
 
     def stiffness(self, constants: Design, case: Any, fields: Fields) -> Float[Array, "n n"]:
         rows = constants.from_user
@@ -134,12 +131,11 @@ class DesignPhysics(BuiltIn):
         system = System(
             mechanics=DesignMechanics(),
             traits=frame.traits(neighbours=10 if is_building else 1, closest=0.02, is_uneven=True),
-            constants=Design(
-                stiffness, mass, differences, np.linalg.pinv(differences), np.linalg.inv(rows)
-            ),
+            constants=Design(_strains(stiffness, differences), mass, np.linalg.inv(rows)),
             patterns=fields,
             storeys=np.eye(len(differences)),
-            soft_chance=self.soft_storey,
+            soft_chances=self.soft_storey
+            * soft_shares(len(differences), structure.supports == "fixed-free"),
             shift=0.01 * _lowest_elastic(stiffness, mass),
             sizes=with_fixed_sizes(self.factor * np.r_[0.002, 0.003, LADDER], search.mismatch),
             regimes=regimes,
@@ -201,6 +197,13 @@ def _condensed(structure: Any, given: Any) -> Float[np.ndarray, "rows rows"]:
     whole = whole / 2 + whole.T / 2
     coupling = whole[rows:, :rows]
     return whole[:rows, :rows] - coupling.T @ np.linalg.solve(whole[rows:, rows:], coupling)
+
+
+def _strains(stiffness: np.ndarray, differences: np.ndarray) -> np.ndarray:
+    drifts = np.kron(np.eye(len(stiffness) // differences.shape[1]), differences)
+    undo = np.linalg.pinv(drifts)
+    sizes, directions = np.linalg.eigh(undo.T @ stiffness @ undo)
+    return directions * np.sqrt(sizes.clip(0)) @ directions.T @ drifts
 
 
 def _lowest_elastic(stiffness: np.ndarray, mass: np.ndarray) -> float:

@@ -1,8 +1,8 @@
 """The forces in a reference structure. The engine differentiates them by z.
 
 A line is one plane: the `Beam` of `lines`. A building is three, tied by rigid floors: two resist
-sway and one resists twist, and their walls and frames may stand at different places in plan. Springs
-w with strains ε = Bu give the forces BᵀwBu, which are far cheaper than a product with K.
+sway and one resists twist, and their walls and frames may stand at different places in plan.
+Springs w with strains Bu give the forces BᵀwBu, which are far cheaper than a product with K.
 """
 
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower, solve_symmetric
-from jaxmodal._compute.small import summed
+from jaxmodal._compute.small import Array, summed
 from jaxmodal._physics.prior import Fields, Shapes
 from jaxmodal._physics.priors.lines import Beam
 from jaxmodal._physics.priors.mesh import Mesh

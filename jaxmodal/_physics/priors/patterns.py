@@ -14,6 +14,7 @@ from jaxmodal._physics.priors.mechanics import MOVES
 from jaxmodal._physics.priors.mesh import Mesh
 
 MOVE_STD = np.array([0.25, 0.25, 0.2, 0.07])  # in radii of gyration, or radians
+_GROUND_STOREY = 1 / 3
 _CORRELATION_LENGTH, _BENDING_WAVES = 0.25, 3
 _LINE_TRAVEL, _PIER_TRAVEL = 0.04, 0.025  # of the length
 _SHARED_WAVES, _OWN_WAVES, _MOVE_WAVES, _PIER_WAVES = 12, 5, 4, 3
@@ -76,12 +77,13 @@ def building_patterns(mesh: Mesh) -> list[Pattern]:
     """The doubts: what any reference gets wrong, such as each plane's stiffness; stiffness that
     varies along the height; and walls and frames that stand elsewhere, or wander."""
     springs = _Springs(mesh)
-    first_storey = (springs.shear | springs.frame) & (springs.height < mesh.grid.floors[1])
+    lobby = (springs.height < mesh.grid.floors[1]) & (springs.shear | springs.frame)
     more_frame = (springs.frame - 0.5) * ~springs.outrigger
     shared = [
         *((springs.wave(n), (0, 0.35 / n + 0.03, 0)) for n in range(1, _SHARED_WAVES + 1)),
         *((springs.wave(n) * ~springs.frame, (0, 0.3 / n, 0)) for n in (1, 2)),
-        (first_storey, (0.2, 0.3, 0)),
+        (lobby, (0.2, 0.3, 0)),
+        (lobby & springs.frame & mesh.is_upright, (0.3, 0.5, 0)),  # it may lack the infill
         (more_frame, (0.7, 0, 0)),
         (springs.ground, (0.6, 0, 0)),
     ]
@@ -117,14 +119,25 @@ def building_patterns(mesh: Mesh) -> list[Pattern]:
         for parts, along, stds in profiles:
             values = np.einsum("q,k,r->qkr", parts, move, along[springs.direct])
             patterns.append(Pattern("moves", values, stds))
+    for move in np.diag(MOVE_STD)[: 2 * mesh.is_upright]:  # or lack it on one side
+        values = np.einsum("q,k,r->qkr", together, move, lobby[springs.direct])
+        patterns.append(Pattern("moves", values, (0, 0, 0.6)))
     return [x for x in patterns if np.abs(x.values).max() > 1e-9]
 
 
 def storey_patterns(mesh: Mesh) -> Float[np.ndarray, "storeys springs"]:
     """The share of each spring's flexibility that lies in each storey of the mesh."""
     springs, ends = _Springs(mesh), mesh.grid.nodes[mesh.grid.anchors, None]
-    inside = sum((ends[:-1] < x) & (x < ends[1:]) for x in springs.height + [[-1e-9], [1e-9]])
+    inside = sum(
+        (ends[:-1] < x) & (x < ends[1:]) for x in (springs.height - 1e-9, springs.height + 1e-9)
+    )
     return inside / 2 * springs.above_ground
+
+
+def soft_shares(storeys: int, has_ground_storey: bool) -> Float[np.ndarray, "storeys"]:
+    """Which storey is soft, if one is. Lobbies and garages make the lowest the likeliest."""
+    ground = _GROUND_STOREY * has_ground_storey
+    return (1 - ground) / storeys + ground * (np.arange(storeys) == 0)
 
 
 def normalised(

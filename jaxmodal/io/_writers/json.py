@@ -12,7 +12,10 @@ HOLDS_BATCHES = True
 
 
 def write(output: Output, file: BinaryIO) -> None:
-    record = to_record(output.result) | {"inputs": output.inputs, "notes": output.notes}
+    record: dict[str, Any] = to_record(output.result) | {
+        "inputs": output.inputs,
+        "notes": output.notes,
+    }
     if "posterior" in record:
         record["posterior"] = b64encode(record["posterior"]).decode()
     if output.validation is not None:
