@@ -46,6 +46,7 @@ OPTIMIZED = (
     "tests/gp/test_tuned.py",
     "tests/methods/test_batches.py",
     "tests/methods/test_beam.py",
+    "tests/methods/test_beam_frequencies.py",
 )
 
 

@@ -297,9 +297,9 @@ def expand(
     result = result if numbers else case.renumbered(result)
     result = replace(result, warnings=case.warnings + result.warnings)
     print(result, file=sys.stderr)
-    rivals = [method, "beam", "spline"] if has_design else None
+    options |= {"methods": [method, "beam", "spline"]} if has_design else {}
     with showing_compilation():
-        validation = jm.validate(*data, rivals, **options) if validate else None
+        validation = jm.validate(*data, **options) if validate else None
     if validation is not None:
         validation = validation if numbers else case.renumbered(validation)
         print(validation, file=sys.stderr)

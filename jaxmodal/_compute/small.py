@@ -62,6 +62,11 @@ def largest(values: Float[Array, "*batch all"], count: int) -> Int[Array, "*batc
     return keep(jax.lax.top_k(jnp.where(jnp.isnan(rounded), -jnp.inf, rounded), count))[1]
 
 
+def greatest(values: Float[Array, "*batch all"]) -> Float[Array, "*batch 1"]:
+    """The maximum. JAX's own has a NaN derivative if XLA rounds two copies of them apart."""
+    return jnp.take_along_axis(values, jnp.argmax(values, axis=-1, keepdims=True), axis=-1)
+
+
 def mapped(function: Callable[[Any], Any], items: Any, at_once: bool) -> Any:
     """Over a leading axis: at once if the items are small, or in turn so as to stay in cache."""
     return jax.vmap(function)(items) if at_once else jax.lax.map(function, items)

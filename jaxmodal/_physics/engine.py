@@ -8,7 +8,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Float
 
-from jaxmodal._compute.small import Array, mapped, rows_of
+from jaxmodal._compute.small import Array, greatest, mapped, rows_of
 from jaxmodal._physics import mixture
 from jaxmodal._physics.explanation import Explanation, Findings, judge
 from jaxmodal._physics.laplace import Linearised, linearise
@@ -108,7 +108,7 @@ def log_density(setup: Setup, readings: Readings, z: Float[Array, "size"]) -> Fl
     def of_case(case: Array) -> Array:
         at, pairing, log_prior = paired_at(prior, search, layout, seen, case, z)
         at = at.up_to(0)._replace(about=None)
-        given = jax.vmap(lambda x: judge(system, seen, at, pairing, x, jnp.zeros(4)))(held)
+        given = jax.vmap(lambda x: judge(system, seen, at, pairing, x))(held)
         return log_prior + given.log_evidence + of_z + jnp.log(regimes.probability)
 
     logs = jax.lax.map(of_case, jnp.arange(len(prior.log_chances)))
@@ -124,7 +124,7 @@ def _sampled(
         return plain, findings
     tuned, with_hertz = sample(prior, prior.hedged, bank, seen)
     measured = ~jnp.isnan(readings.shapes)
-    peaks = jnp.abs(jnp.where(measured, readings.shapes, 0)).max(axis=0)
+    peaks = greatest(jnp.abs(jnp.where(measured, readings.shapes, 0)).T).T
     share = jnp.sum(jnp.where(measured, readings.noise, 0) / peaks) / measured.sum()
     has_ratio = jnp.sum(~jnp.isnan(seen.log_hertz)) > 1
     trust = jnp.where(has_ratio, jnp.interp(share, _NOISE_SHARES, _TRUST), 1e-200)

@@ -19,7 +19,7 @@ from jaxmodal._physics.prior import Regime, System
 
 # A fit at a larger noise is dear, so a probe says whether one is worth making: if it loses no more
 # log evidence than this, which other explanations may well make up.
-LITTLE_LOSS = 1.5
+LITTLE_LOSS = 3.0
 
 
 class Explanation(NamedTuple):
@@ -63,12 +63,17 @@ class Findings(NamedTuple):
 
 
 class Judged(NamedTuple):
-    """One explanation's log evidence, the mean of its z, and what it makes of each mode."""
+    """One explanation's log evidence, the mean of its z, and what it makes of each mode.
+
+    Attributes:
+        verdicts, heeded: The log chance of each verdict on any frequencies, and their precisions.
+    """
 
     log_evidence: Float[Array, ""]
     z: Float[Array, "size"]
     levels: Int[Array, "modes"]
-    heeded: Float[Array, "modes"] | None
+    verdicts: Float[Array, "verdicts"]
+    heeded: Float[Array, "verdicts modes"] | None
     wrong_frequency: Float[Array, "modes+1"]
 
 
@@ -78,18 +83,18 @@ def judge(
     at: Linearised,
     pairing: Pairing,
     regime: Regime,
-    luck: Float[Array, "4"],
     probe: Int[Array, ""] | int = -1,
 ) -> Judged:
-    """`luck` draws the verdict on the frequencies. A `probe` from 0 up takes a larger noise."""
+    """A `probe` from 0 up takes a larger noise."""
     levels, log_odds = choose_levels(system, seen, at, pairing, regime)
     is_probe = jnp.asarray(probe) >= 0
     levels = jnp.where(pairing.is_paired & is_probe, len(system.sizes) + probe, levels)
     weighed = weigh(regress(system, seen, at, pairing, regime, levels), regime.spread)
-    heeded, wrong = None, jnp.zeros(len(levels) + 1)
+    verdicts, heeded, wrong = jnp.zeros(1), None, jnp.zeros(len(levels) + 1)
     if weighed.verdicts is not None:
-        heeded, wrong = frequencies.drawn(weighed.verdicts, luck), weighed.verdicts.wrong
-    return Judged(weighed.log_evidence + ~is_probe * log_odds, weighed.z, levels, heeded, wrong)
+        (verdicts, heeded), wrong = frequencies.in_short(weighed.verdicts), weighed.verdicts.wrong
+    log_evidence = weighed.log_evidence + ~is_probe * log_odds
+    return Judged(log_evidence, weighed.z, levels, verdicts, heeded, wrong)
 
 
 def conclude(
@@ -124,7 +129,7 @@ def thin(
     An item's priority is its weight over a uniform number. Those with the highest are kept, and
     none weighs less than the priority of the first that was not (Duffield et al., 2007).
     """
-    heaviest = log_weights.max()
+    heaviest = jax.lax.stop_gradient(log_weights.max())
     luck = fixed_luck(len(log_weights), count) if luck is None else luck
     priority = log_weights - heaviest + luck
     order = largest(priority, count + 1)
@@ -134,7 +139,3 @@ def thin(
 def fixed_luck(items: int, seed: int) -> Float[np.ndarray, "items"]:
     """Minus the logarithm of uniform numbers. They are fixed, so the same data give one answer."""
     return -np.log(np.random.default_rng(seed).random(items))
-
-
-def verdict_luck(explanations: int) -> Float[np.ndarray, "explanations 4"]:
-    return np.random.default_rng(0).gumbel(size=(explanations, 4))

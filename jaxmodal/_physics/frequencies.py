@@ -8,7 +8,6 @@ too, so each verdict on them is weighed: all close, all loose, all wrong, or thi
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
@@ -21,10 +20,11 @@ from jaxmodal._compute.small import Array, product
 # Standard deviations of log frequency: of a wrong one, and of an unknown scale.
 WRONG, _SCALE = 0.5, 3.0
 ONE_WRONG, _ALL_WRONG = 0.01, 0.01
-# What the physics misses is a regime's `detuning` times one of these, with this chance.
+# What the physics misses is a regime's `detuning` times one of these, with this chance. That is
+# for our own priors, which leave out much; a user's physics is taken to be close.
 _LOOSENESS, _LOOSENESS_ODDS = np.array([1.0, 6.0]), np.array([0.6, 0.4])
 _PLAINLY_WRONG = 0.15  # a smaller miss may be the prior's fault, so it is dropped in silence
-_UNEXPLAINED = -1.0  # the log density of the log frequency of a model-free mode
+_UNEXPLAINED = -1.0  # the log density of a log frequency that the physics does not explain
 
 
 class Ratios(NamedTuple):
@@ -72,7 +72,8 @@ def make_ratios(
     votes = known & is_paired
     centre = is_relative * jnp.sum(votes * misfit) / jnp.maximum(votes.sum(), 1)
     columns = votes[:, None] * jnp.column_stack([slopes, misfit - centre])
-    variances = noise**2 + jnp.minimum(_LOOSENESS[:, None] * detuning, WRONG) ** 2
+    looseness = _LOOSENESS if is_relative else np.ones(2)
+    variances = noise**2 + jnp.minimum(looseness[:, None] * detuning, WRONG) ** 2
     unexplained = _UNEXPLAINED * jnp.sum(known & ~is_paired)
     return Ratios(votes, keep(columns), variances, centre, unexplained, is_relative)
 
@@ -82,9 +83,8 @@ def weigh_verdicts(ratios: Ratios, factor: Float[Array, "size+1 size+1"]) -> Ver
     votes, identity = ratios.votes, np.eye(len(ratios.votes))
     whitened = solve_lower(factor[:-1, :-1], ratios.columns[:, :-1].T)
     residual = keep(ratios.columns[:, -1] - factor[-1, :-1] @ whitened)
-    variances = jnp.where(votes, jnp.vstack([ratios.variances, jnp.full(len(votes), WRONG**2)]), 1)
-    scales = _SCALE**2 * np.array([ratios.is_relative, ratios.is_relative, 1])[:, None, None]
-    shared = whitened.T @ whitened + scales * jnp.outer(votes, votes)
+    variances = jnp.where(votes, ratios.variances, 1)
+    shared = whitened.T @ whitened + ratios.is_relative * _SCALE**2 * jnp.outer(votes, votes)
     roots = cholesky(shared + variances[..., None] * identity)
     inverses = solve_lower(roots, jnp.broadcast_to(identity, roots.shape))
     precisions = keep(product(inverses.mT, inverses))
@@ -97,26 +97,28 @@ def weigh_verdicts(ratios: Ratios, factor: Float[Array, "size+1 size+1"]) -> Ver
     relief = WRONG**2 * pulls[0] / (1 + WRONG**2 * sharpness)
     alone = together[0] + (relief * pulls[0] - jnp.log1p(WRONG**2 * sharpness)) / 2
     logs = jnp.append(
-        together + np.log([*_LOOSENESS_ODDS, _ALL_WRONG]),
+        jnp.append(together, _UNEXPLAINED * votes.sum()) + np.log([*_LOOSENESS_ODDS, _ALL_WRONG]),
         jnp.where(votes, alone + np.log(ONE_WRONG), -jnp.inf),
     )
     total = logsumexp(logs)
     chances = jnp.exp(logs - total)
     is_plain = jnp.abs(pulls[0]) > ratios.is_relative * _PLAINLY_WRONG * sharpness
-    heeded = votes / variances[:2]
+    heeded = votes / variances
+    without_one = pulls[0] - relief[:, None] * precisions[0]
     return Verdicts(
         total + ratios.unexplained,
         logs - total,
         jnp.vstack([heeded, jnp.zeros(len(votes)), heeded[0] * (1 - identity)]),
-        whitened @ (chances @ jnp.vstack([pulls, pulls[0] - relief[:, None] * precisions[0]])),
+        whitened @ (chances @ jnp.vstack([pulls, 0 * relief, without_one])),
         jnp.append(chances[3:] * is_plain, chances[2]),
     )
 
 
-def drawn(verdicts: Verdicts, luck: Float[Array, "4"]) -> Float[Array, "modes"]:
-    """The precisions under one verdict, drawn by Gumbel numbers that favour no mode."""
-    each = jnp.append(luck, jnp.full(len(verdicts.log_chances) - len(luck), luck[-1]))
-    return verdicts.precisions[jnp.argmax(jax.lax.stop_gradient(verdicts.log_chances) + each)]
+def in_short(verdicts: Verdicts) -> tuple[Float[Array, "4"], Float[Array, "4 modes"]]:
+    """Their log chances and precisions, where the likeliest wrong one stands for all the modes."""
+    logs, worst = verdicts.log_chances, 3 + jnp.argmax(verdicts.log_chances[3:])
+    one_wrong = jnp.log(jnp.exp(logs[3:]).sum() + 1e-300)
+    return jnp.append(logs[:3], one_wrong), verdicts.precisions[jnp.array([0, 1, 2, worst])]
 
 
 def scale_given(ratios: Ratios, precision: Float[Array, "modes"]) -> Float[Array, "size+1"]:

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower, solve_symmetric
-from jaxmodal._compute.small import Array, product
+from jaxmodal._compute.small import Array, greatest, product
 from jaxmodal._physics.prior import System
 
 FREQUENCY_NOISE = 0.005  # the usual standard deviation of a frequency's logarithm
@@ -78,13 +78,13 @@ class Observation(NamedTuple):
 def observe(system: System, layout: Layout, readings: Readings) -> Observation:
     measured = ~jnp.isnan(readings.shapes.T)
     values = jnp.where(measured, readings.shapes.T, 0)
-    peak = jnp.abs(values).max(axis=1, keepdims=True)
+    peak = greatest(jnp.abs(values))
     noise = jnp.minimum(jnp.where(measured, readings.noise.T, peak) / peak, _NOISE_CEILING)
     values /= peak
 
     # No sensor, however exact, may set the scale alone: it could sit on a node of the mode.
     trust = measured / (noise**2 + _MOST_TRUSTED**2)
-    energy = jnp.sum(trust * values**2, axis=1) + jnp.max(trust * noise**2, axis=1)
+    energy = jnp.sum(trust * values**2, axis=1) + greatest(trust * noise**2)[:, 0]
     scale = jnp.sqrt(energy / jnp.sum(trust * layout.mean_square, axis=1))[:, None]
 
     precision = measured / jnp.maximum(noise, _NOISE_FLOOR)
@@ -144,7 +144,7 @@ def _reduced(
 
 def _blind_spots(layout: Layout, trust: Float[Array, "modes sensors"]) -> tuple[Array, Array]:
     """`unseen` and `mirrored`: smooth projections on what the sensors read less than a share of."""
-    share = trust / trust.max(axis=1, keepdims=True)
+    share = trust / greatest(trust)
     sight = (layout.aims.T * share[:, None]) @ layout.aims
     both = jnp.stack([sight / _BARELY_SEEN**2, sight * _ALIKE / _NOT_SEEN**2])
     unseen, mirrored = solve_symmetric(

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.linalg import solve_symmetric
 from jaxmodal._compute.small import Array, mapped, product, summed
 from jaxmodal._physics.frequencies import ONE_WRONG, WRONG
 from jaxmodal._physics.modes import energies
@@ -69,7 +70,7 @@ def choices_in(prior: Prior, layout: Layout, bank: Bank) -> Choices:
         chosen = shapes[:, prior.choices].swapaxes(0, 1)
         return Choices(chosen, bank.log_frequencies.T[prior.choices])
     modes, sight = len(layout.mean_square), layout.aims.T @ layout.aims / 0.1**2
-    visible = jnp.eye(len(sight)) - jnp.linalg.inv(jnp.eye(len(sight)) + sight @ sight)
+    visible = solve_symmetric(jnp.eye(len(sight)) + sight @ sight, sight @ sight)
     shares = jnp.sum(energies(prior.system, bank.shapes) * (visible @ visible), axis=(2, 3)).T
     beyond = jnp.maximum(jnp.tril(jnp.ones((len(shares),) * 2)) @ shares - modes, 0)
     chances = (shares + 1e-6) / modes / (1 + beyond) ** _RARITY

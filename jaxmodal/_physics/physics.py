@@ -32,7 +32,7 @@ from jaxmodal._physics.space import Space
 
 _DISCREPANCIES = {0.002: 0.3, 0.01: 0.3, 0.03: 0.2, 0.08: 0.15, 0.2: 0.05}  # and their chances
 _LENIENCY = (0.1, 0.1, 0.1, 0.03, 0.03, 0.01, *[0.0] * 8)  # of each round
-_FEWEST_STARTS, _MOST_STARTS, _COMPONENTS = 4, 32, 12
+_FEWEST_STARTS, _MOST_STARTS, _COMPONENTS = 4, 32, 16
 _ROUNDING = 1e-6  # of the entries of a symmetric matrix, beside its diagonal
 _SHIFT = 1e-10  # of a typical row's stiffness over its mass
 
@@ -56,6 +56,8 @@ class Physics:
             function is then `function(z, case)`, for a traced integer from 0.
         name: For results and studies. By default, the function's.
     """
+
+    _doubts: tuple[str, ...] = ()  # warnings for every fit
 
     def __init__(
         self,

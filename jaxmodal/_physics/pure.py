@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxmodal._compute.lanes import run_compiled
 from jaxmodal._compute.precision import require_x64
+from jaxmodal._compute.small import greatest
 from jaxmodal._errors import InputError, as_numbers, is_traced
 from jaxmodal._physics import engine
 from jaxmodal._physics.frame import located, read_by
@@ -127,7 +128,7 @@ def _readings(sensors: int, shapes: Any, noise: Any, hertz: Any, frequency_noise
         )
     if not is_traced(noise):
         stated = parse_noise(noise)
-        peaks = jnp.abs(jnp.nan_to_num(values)).max(axis=0)
+        peaks = greatest(jnp.abs(jnp.nan_to_num(values)).T).T
         noise = stated.size * (jnp.where(stated.is_share, peaks, 1) if stated.is_share.any() else 1)
     try:
         noise = jnp.broadcast_to(jnp.asarray(noise, dtype=float), values.shape)

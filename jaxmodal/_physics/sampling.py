@@ -27,7 +27,6 @@ from jaxmodal._physics.explanation import (
     fixed_luck,
     judge,
     thin,
-    verdict_luck,
 )
 from jaxmodal._physics.laplace import Linearised, rough_fit
 from jaxmodal._physics.observation import PROBED_FACTORS, Layout, Observation
@@ -69,17 +68,19 @@ def sample(
     system = prior.system
     case, regime, pairing, log_weight = _shortlist(prior, search, bank, seen)
 
-    def judged(
-        probe: Array | int, case: Array, regime: Array, pairing: Pairing, luck: Array
-    ) -> Judged:
+    def judged(probe: Array | int, case: Array, regime: Array, pairing: Pairing) -> Judged:
         at = _at_channels(prior, bank, seen, case, pairing)
-        return judge(system, seen, at, pairing, rows_of(system.regimes, regime), luck, probe)
+        return judge(system, seen, at, pairing, rows_of(system.regimes, regime), probe)
 
-    each = case, regime, pairing, verdict_luck(len(case))
+    each = case, regime, pairing
     at_once = len(case) * seen.whiten[0, :, 0].size * system.size <= _AT_ONCE
     found = mapped(lambda x: judged(-1, *x), each, at_once)
     total = log_weight + found.log_evidence
-    tried = Explanation(total, case, regime, pairing, None, found.levels, found.heeded)
+    luck = np.random.default_rng(0).gumbel(size=found.verdicts.shape)
+    heeded = rows_of(
+        found.heeded, (np.arange(len(case)), jnp.argmax(found.verdicts + luck, axis=1))
+    )
+    tried = Explanation(total, case, regime, pairing, None, found.levels, heeded)
     kept, findings = conclude(
         system, tried, found.wrong_frequency, logsumexp(total), search.components
     )

@@ -13,7 +13,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Bool, Float, Int
 
-from jaxmodal._compute.small import Array, largest, rows_of
+from jaxmodal._compute.small import Array, greatest, largest, rows_of
 from jaxmodal._physics.explanation import (
     LITTLE_LOSS,
     Explanation,
@@ -21,7 +21,6 @@ from jaxmodal._physics.explanation import (
     Judged,
     conclude,
     judge,
-    verdict_luck,
 )
 from jaxmodal._physics.laplace import Linearised, linearise
 from jaxmodal._physics.modes import candidates, solve
@@ -83,27 +82,30 @@ def adapt(
         return (parents, children), (trial.z, child, pairing, judged)
 
     _, history = jax.lax.scan(jax.checkpoint(take, prevent_cse=False), (starts, starts), schedule)
-    about, trials, pairing, judged = rows_of(history, np.s_[-search.rounds[-1].trials :])
+    last = rows_of(history, np.s_[-search.rounds[-1].trials :])
+    totals = _counted_once(last[1])
+    # In order, so that it does not matter which of two equal trials was counted.
+    totals, (about, trials, pairing, judged) = rows_of((totals, last), jnp.argsort(-totals))
     as_stated, _, noisier = jnp.split(judged.log_evidence, [count, count + 1], axis=1)
-    totals = _counted_once(trials)
     by_trial = jax.nn.log_softmax(totals / search.temperature)
-    log_weight = by_trial[:, None] + jax.nn.log_softmax(as_stated)
+    by_regime = by_trial[:, None] + jax.nn.log_softmax(as_stated)
+    log_weight = by_regime[..., None] + judged.verdicts[:, :count]
 
-    trial, regime = np.divmod(np.arange(as_stated.size), count)
-    judged = rows_of(judged, (trial, regime))
+    trial, regime, verdict = np.indices(log_weight.shape).reshape(3, -1)
     tried = Explanation(
         log_weight.ravel(),
         trials.case[trial],
         jnp.array(search.regimes)[regime],
         rows_of(pairing, trial),
         about[trial],
-        judged.levels,
-        judged.heeded,
+        judged.levels[trial, regime],
+        rows_of(judged.heeded, (trial, regime, verdict)),
     )
-    total = jnp.where(totals.max() > _NEVER / 2, logsumexp(totals), jnp.nan)
-    kept, findings = conclude(prior.system, tried, judged.wrong_frequency, total, search.components)
+    wrong = judged.wrong_frequency[trial, regime]
+    total = jnp.where(totals[0] > _NEVER / 2, logsumexp(totals), jnp.nan)
+    kept, findings = conclude(prior.system, tried, wrong, total, search.components)
     # A trial that is not finite has no weight, but would still spoil the sums.
-    is_sound = (kept.log_weight > _NEVER / 1e3) & (totals[largest(totals, 1)[0]] > _NEVER / 2)
+    is_sound = kept.log_weight > _NEVER / 1e3
     sound = rows_of(kept, jnp.where(is_sound, np.arange(len(is_sound)), kept.log_weight.argmax()))
     unrest = jnp.exp(by_trial) @ (jnp.abs(trials.step).max(axis=1) / trials.damping > _SETTLED)
     return sound._replace(log_weight=kept.log_weight), findings._replace(
@@ -168,9 +170,9 @@ def _weighed(
     variant = turn.rival - 1, trial.is_gapless
     at, pairing, log_prior = paired_at(prior, search, layout, seen, trial.case, trial.z, *variant)
 
-    def in_regime(index: Array, probe: Array, luck: Array) -> Judged:
+    def in_regime(index: Array, probe: Array) -> Judged:
         regime = _lenient(rows_of(prior.system.regimes, index), turn.leniency)
-        judged = judge(prior.system, seen, at, pairing, regime, luck, probe)
+        judged = judge(prior.system, seen, at, pairing, regime, probe)
         total = judged.log_evidence + log_prior + jnp.log(regime.probability)
         is_finite = jnp.isfinite(total)
         judged = jax.tree.map(lambda x: jnp.where(is_finite, x, 0), judged)
@@ -178,8 +180,7 @@ def _weighed(
 
     probes = np.arange(-1, len(PROBED_FACTORS))
     regimes = np.r_[search.regimes, np.full_like(probes, search.stepping)]
-    luck = jnp.asarray(verdict_luck(64))[(turn.slot * len(regimes) + np.arange(len(regimes))) % 64]
-    each = regimes, np.r_[np.full(len(search.regimes), -1), probes], luck
+    each = regimes, np.r_[np.full(len(search.regimes), -1), probes]
     weigh = jax.jit(in_regime)  # traced once
     blank = jax.tree.map(jnp.zeros_like, weigh.eval_shape(*rows_of(each, 0)))
     blank = blank._replace(log_evidence=blank.log_evidence + _NEVER)
@@ -202,7 +203,7 @@ def _moved(trial: _Trial, judged: Judged) -> _Trial:
     step = jax.nn.softmax(judged.log_evidence) @ judged.z - trial.z
     swings = step @ trial.step < -(trial.step @ trial.step) / 2
     damping = jnp.where(swings, trial.damping / 2, jnp.minimum(1.5 * trial.damping, 1))
-    step *= damping / jnp.maximum(1, jnp.abs(step).max() / _LONGEST_STEP)
+    step *= damping / jnp.maximum(1, greatest(jnp.abs(step))[0] / _LONGEST_STEP)
     is_lost = total < _NEVER / 2
     z = jnp.where(is_lost, trial.z - trial.step / 2, trial.z + step)
     step, damping = (
@@ -212,7 +213,8 @@ def _moved(trial: _Trial, judged: Judged) -> _Trial:
 
 
 def _counted_once(trials: _Trial) -> Float[Array, "trials"]:
-    """Their log evidence, shared among those that have reached one optimum."""
-    distance = jnp.sum((trials.z[:, None] - trials.z) ** 2, axis=-1) / _SAME_OPTIMUM**2
-    nearness = jnp.where(trials.case[:, None] == trials.case, -distance / 2, -jnp.inf)
-    return 2 * trials.log_evidence - logsumexp(trials.log_evidence + nearness, axis=1)
+    """Their log evidence. Of those that have reached one optimum, only the best keeps it."""
+    distance = jnp.sum((trials.z[:, None] - trials.z) ** 2, axis=-1)
+    is_same = (trials.case[:, None] == trials.case) & (distance < _SAME_OPTIMUM**2)
+    rank = jnp.argsort(jnp.argsort(-trials.log_evidence))
+    return jnp.where((is_same & (rank < rank[:, None])).any(axis=1), _NEVER, trials.log_evidence)

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import jaxmodal as jm
 from jaxmodal._analysis.gradients import equations
+from jaxmodal._analysis.gradients.through_infer import against_refitting
 from jaxmodal._cli.app import app
 
 ERRORS = {
@@ -40,9 +41,11 @@ def test_every_equation_passes(tmp_path):
     rows = ran.stdout.splitlines()[1:]
     assert ran.exit_code == 0
     assert {row[:11].removeprefix("Eq.").strip() for row in rows} == {
-        label for label, _, _ in PLANTED
+        *(label for label, _, _ in PLANTED),
+        "infer",
     }
-    assert all(row.endswith("ok") and float(row.split()[-2]) < 1e-9 for row in rows)
+    assert all(row.endswith("ok") for row in rows)
+    assert all(float(row.split()[-2]) < 1e-9 for row in rows[:-1])
     assert "Central differences" in (tmp_path / "steps.svg").read_text()
 
 
@@ -115,3 +118,8 @@ def test_python_branches_and_wrong_shapes():
         jm.check_gradient(np.sin, np.cos, 3.0)
     with pytest.raises(jm.InputError, match=r"expected \(2,\)"):
         jm.check_gradient(bowl, lambda x, centre: 1.0, [0.3, -2.0], 0.1)
+
+
+def test_a_derivative_that_misses_a_path_fails_against_refitting(x64):
+    assert against_refitting(lambda x: jnp.exp(x).sum(), 2)
+    assert not against_refitting(lambda x: jnp.exp(x).sum() + 0.02 * jax.lax.stop_gradient(x[1]), 2)

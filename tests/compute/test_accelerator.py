@@ -77,14 +77,13 @@ def test_padding_is_at_most_twice_the_batch(paper, gpu):
     assert gpu.keys() == {(x, 512) for x in ("observe", "solve", "predict", "_side_by_side")}
 
 
-def test_beam_fits_a_batch_side_by_side_and_agrees_with_numpy(paper, gpu):
-    """With frequencies, which run every step. One realisation alone never leaves the host."""
-    shapes, options = paper.draws(3), {"method": "beam", "frequencies": np.arange(1, 10, 2)}
-    alone = paper.expand(shapes[2], **options)
-    assert not gpu
+def test_beam_fits_a_batch_side_by_side_in_any_order(paper, gpu):
+    """With frequencies, which run every step."""
+    shapes, options = paper.draws(4), {"method": "beam", "frequencies": np.arange(1, 10, 2)}
+    backward = paper.expand(shapes[::-1], **options)
     batch = paper.expand(shapes, **options)
-    assert ("_side_by_side", 4) in gpu and max(rows for _, rows in gpu) == 4
-    assert_allclose([batch.mean[2], batch.std[2]], [alone.mean, alone.std], atol=1e-10)
+    assert ("_side_by_side", 4) in gpu
+    assert_allclose([batch.mean[::-1], batch.std[::-1]], [backward.mean, backward.std], atol=1e-10)
 
 
 def test_a_device_that_computes_wrongly_fails(paper, monkeypatch):

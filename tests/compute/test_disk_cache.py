@@ -17,6 +17,7 @@ def computes(tmp_path, monkeypatch):
     (tmp_path / "code.py").write_text("first")
 
     def ask(inputs=0):
+        disk_cache._recent.clear()  # as in a new process
         compute = Mock(return_value=VALUES)
         found = disk_cache.remembered(compute, inputs, [tmp_path / "code.py"])
         for array, expected in zip(found, VALUES, strict=True):

@@ -104,7 +104,7 @@ def test_format_1_stays_readable_from_matlab():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3}, "format 3.*upgrade"),
+        ({"format_version": 4}, "format 4.*upgrade"),
         ({"format_version": 2, "structure": "dome"}, "'dome'.*upgrade"),
         ({"mean": [[1]]}, r"mean has shape \(1, 1\)"),
         ({"status": 77}, "damaged"),

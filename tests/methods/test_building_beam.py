@@ -214,3 +214,44 @@ def test_a_whole_wall_of_reversed_channels_is_warned_of(result):
     assert not any("overlaps" in x for x in result.warnings)
     signs = np.tile([1, 1, -1], len(FLOORS))[:, None]
     assert any("overlaps" in x for x in expand(signs * SHAPES, HERTZ).warnings)
+
+
+def test_a_saved_result_draws_the_same_without_a_refit(result, tmp_path, monkeypatch):
+    jm.io.write_result(result, tmp_path / "a.json")
+    monkeypatch.setattr("jaxmodal._physics.engine.fit", None)
+    copy = jm.io.read_result(tmp_path / "a.json")
+    np.testing.assert_allclose(copy.draws(4000), result.draws(4000), atol=1e-12)
+
+
+def test_the_drift_band_holds_at_a_soft_storey():
+    """A shear building that sways and twists. Each of nine storeys loses 60% in turn."""
+    drifts, inertia = np.diff(np.eye(12), axis=0, prepend=0), 12.5**2
+    building = jm.Building(3.0 * np.arange(13), np.ones(12), np.full(12, inertia))
+    channels = jm.Channels(
+        np.repeat([9, 18, 27, 36], 3), [0, 0, 15] * 4, [10, -10, 0] * 4, [0, 0, 90] * 4
+    )
+    truths, hertz, storeys = [], [], np.arange(1, 10)
+    for storey in storeys:
+        squares, shapes = np.linalg.eigh(
+            drifts.T * np.where(np.arange(12) == storey, 0.4, 1) @ drifts
+        )
+        truths.append(
+            np.kron(np.pad(shapes[:, :2], ((1, 0), (0, 0))), np.diag([1, 1, inertia**-0.5]))
+        )
+        hertz.append(np.kron(squares[:2] ** 0.5, [1, 1.2, 1.5]))
+    exact = building.locate(channels).read(np.array(truths))
+    shapes = exact + 0.005 * np.random.default_rng(0).standard_normal(exact.shape)
+    found = expand(shapes, hertz, building, channels, 0.005)
+    drift = np.diff(np.reshape(truths, (9, 13, 3, 6)), axis=1) / 3
+    inside = (abs(found.drift - drift) <= 1.96 * found.drift_std)[np.arange(9), storeys]
+    assert inside[:, np.arange(6) % 3, np.arange(6)].mean() >= 0.85
+
+
+def test_the_band_holds_the_ground_storey_of_a_heavy_podium(reference):
+    folder = reference / "faults/stepped-building"
+    building = jm.io.read_building(folder / "floors.csv")
+    modes = jm.io.read_channels(folder / "soft-storey-channels.csv", building)
+    found = expand(modes.shapes[None], modes.frequencies, building, modes.channels, "2%")[0].at(
+        24, 0, 0
+    )
+    assert abs(found.drift[0, 2] + 0.020694) < 1.96 * found.drift_std[0, 2]

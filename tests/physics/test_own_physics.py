@@ -113,7 +113,7 @@ def test_a_saved_result_keeps_its_posterior(result, suffix, tmp_path):
     close(copy.posterior.z_std, result.posterior.z_std)
     now, then = (x.posterior.sample(jax.random.key(1), 4000) for x in (copy, result))
     close(now.shapes, then.shapes, atol=1e-9)
-    close(now.frequencies, then.frequencies, rtol=0.01)
+    assert np.quantile(abs(now.frequencies / then.frequencies - 1), 0.95) < 0.005  # to first order
     assert now.stiffness is None
 
 
@@ -222,8 +222,8 @@ def test_it_is_a_method_of_studies(tmp_path):
     )
     study = 'realizations = 3\nmodes = 2\nsensors = [3, 8]\nnoise = 0.005\nmethods = ["spline", '
     (tmp_path / "a.toml").write_text(study + '"mine.py:physics"]\n[structure]\nfloors = 8\n')
-    found = jm.study.run(tmp_path / "a.toml", tmp_path / "out", workers=1)
-    spline, own = 1 - found.mac.mean(axis=(1, 2))
+    jm.study.run(tmp_path / "a.toml", tmp_path / "out", workers=1)
+    spline, own = 1 - jm.study.load(tmp_path / "out").mac.mean(axis=(1, 2))
     assert own < spline / 5
     (tmp_path / "mine.py").write_text((tmp_path / "mine.py").read_text().replace("0.1", "0.2"))
     with pytest.raises(jm.InputError, match="was edited"):

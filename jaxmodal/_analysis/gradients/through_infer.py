@@ -26,37 +26,39 @@ _STEPS = np.array([1e-5, 1e-4])
 _FLOORS, _INPUTS, _NOISE = 6, 5, 0.01
 _TWIST = 1.7  # its stiffness, over that of either sway
 
-Inputs = Float[Array, "5"]
+Inputs = Float[Array, "inputs"]
 
 
 def check_infer(cases: int, seed: int) -> list[GradientCheck]:
-    """Errors are relative to the largest derivative by each input."""
+    """One case is the line, and any more add the building."""
     with jax.enable_x64(True):
-        return [against_refitting(partial(_outputs, seed, x)) for x in (False, True)]
+        return [
+            against_refitting(partial(_output, seed, x), _INPUTS - x) for x in (False, True)[:cases]
+        ]
 
 
-def against_refitting(outputs: Callable[[Inputs], Array], inputs: int = _INPUTS) -> GradientCheck:
-    """Both modes of autodiff against central differences, and those at a longer step."""
+def against_refitting(output: Callable[[Array], Array], inputs: int = _INPUTS) -> GradientCheck:
+    """Autodiff, and differences at a longer step, against central differences at 0.
 
-    def derivatives(x: Inputs) -> tuple[Array, Array]:
-        value, linear = jax.linearize(outputs, x)
-        transposed = jax.linear_transpose(linear, x)
-        (reverse,) = jax.vmap(transposed)(jnp.eye(len(value)))
-        return reverse, jax.vmap(linear, out_axes=1)(jnp.eye(inputs))
-
+    The error is relative in each input. Forward mode is checked along one mixture of them.
+    """
     compiled = partial(jax.jit, compiler_options=compiler_options(platform(), hasty=True))
-    refit, moves = compiled(outputs), _STEPS[:, None, None] * np.eye(inputs)
+    refit, moves = compiled(output), _STEPS[:, None, None] * np.eye(inputs)
     differences = np.array([[refit(x) - refit(-x) for x in step] for step in moves])
-    near, far = differences.mT / (2 * _STEPS[:, None, None])
-    scale = np.abs(near).max(axis=0) + 1e-300
-    errors = (
-        np.max(np.abs(x - near) / scale) for x in (*compiled(derivatives)(np.zeros(inputs)), far)
+    near, far = differences / (2 * _STEPS[:, None])
+
+    def derivatives(x: Array, along: Array) -> tuple[Array, Array]:
+        _, linear = jax.linearize(output, x)
+        return jax.linear_transpose(linear, x)(1.0)[0], linear(along)
+
+    gradient, slope = compiled(derivatives)(np.zeros(inputs), 1 / near / inputs)
+    reverse, forward, longer = (
+        float(np.abs(x - 1).max()) for x in (gradient / near, slope, far / near)
     )
-    reverse, forward, longer = map(float, errors)
     return GradientCheck(reverse, forward, longer, TOLERANCE, _STEPS[1:], np.array([longer]))
 
 
-def _outputs(seed: int, is_building: bool, x: Inputs) -> Float[Array, "4"]:
+def _output(seed: int, is_building: bool, x: Inputs) -> Float[Array, ""]:
     random, heights = np.random.default_rng(seed), np.arange(_FLOORS + 1.0)
     drifts, planes = np.diff(np.eye(_FLOORS), axis=0, prepend=0), np.diag([1, 1, _TWIST])
     waves = np.cos(np.outer(np.arange(3), heights[1:] - 0.5) * np.pi / _FLOORS)
@@ -72,7 +74,7 @@ def _outputs(seed: int, is_building: bool, x: Inputs) -> Float[Array, "4"]:
     squares, vectors = np.linalg.eigh(true)
     places, at_sensors = heights[2::2] - 0.3, 0.3 * vectors[::2, :2] + 0.7 * vectors[1::2, :2]
     structure: Structure | Building = Structure.uniform(_FLOORS)
-    sensors, shapes, squares = places + x[4] * np.array([1, -1, 0.5]), at_sensors, squares[:2]
+    sensors, shapes, squares = places + x[-1] * np.array([1, -1, 0.5]), at_sensors, squares[:2]
     if is_building:  # the measured sways are skew to the axes
         structure = Building(heights, np.ones(_FLOORS), np.ones(_FLOORS))
         sensors = Channels(places.repeat(3), [0, 0, 1] * 3, [1, -1, 0] * 3, [0, 0, 90] * 3)
@@ -83,10 +85,4 @@ def _outputs(seed: int, is_building: bool, x: Inputs) -> Float[Array, "4"]:
     measured = shapes + _NOISE * (errors + x[1] * wave), _NOISE * jnp.exp(x[2]), hertz
     found = infer(Physics(stiffness, 3), structure, sensors, *measured)
     weights = random.standard_normal(found.mean.shape)
-    parts = (
-        jnp.vdot(weights, found.mean),
-        found.std.sum(),
-        found.z_mean[1],
-        found.log_evidence / 100,
-    )
-    return jnp.stack(parts)
+    return jnp.vdot(weights, found.mean + found.std) + found.z_mean[1] + found.log_evidence / 100

@@ -3,17 +3,20 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._methods.model.basis import Basis
-from jaxmodal._methods.model.kernel import ERRORS
+from jaxmodal._methods.model.kernel import ERRORS, ModelPrior
 from jaxmodal._methods.model.likelihood import JITTER, NOISE_FACTORS, weigh
 from jaxmodal._methods.model.orthogonality import Orthogonality, observe_orthogonality
+from jaxmodal._physics.pairing import assign
 from jaxmodal._results.gains import Readings
 
 _NEGLIGIBLE = 1e-3  # a hypothesis's probability, beside the likeliest one's
+_SHARED = 1e-3  # the odds that a measured mode is the same model mode as another
 _VALUES_AT_ONCE = 4_000_000
 # A few modes make most of a real error, so its tails are longer than a Gaussian's. With this, the
 # 95% band held 95% on simulated structures.
@@ -74,13 +77,12 @@ def mix(
     """Weigh the hypotheses in compiled code, and condition on those that matter."""
     hertz = np.full(shapes.shape[1], np.nan) if frequencies is None else frequencies
     with jax.enable_x64(True):
-        found = compiled(weigh, platform())(basis.prior, shapes, noise, hertz)
-    total, tried, weights = jax.device_get(found)
+        found = compiled(_weigh_and_pair, platform())(basis.prior, shapes, noise, hertz)
+    total, tried, weights, centres = jax.device_get(found)
     each = zip(shapes.T, tried.variances, tried.kernels, weights, strict=True)
     moments = [_moments(basis.readings, *mode) for mode in each]
     mean, covariance = map(np.array, zip(*moments, strict=True))
     covariance *= _WIDENING**2
-    centres = tried.centres[np.arange(len(weights)), weights.sum(axis=(2, 3, 4)).argmax(axis=1)]
     orthogonality = observe_orthogonality(mean, covariance, basis.mass, centres)
     return Mixture(
         mean - orthogonality.cosines @ orthogonality.gains,
@@ -91,6 +93,21 @@ def mix(
         error=np.exp(weights.sum(axis=(1, 3, 4)) @ np.log(ERRORS)),
         noise_factor=np.exp(weights[0].sum(axis=(0, 1, 2)) @ np.log(NOISE_FACTORS)),
         log_evidence=float(total),
+    )
+
+
+def _weigh_and_pair(prior: ModelPrior, *measured: jax.Array) -> tuple:
+    """`weigh`, and each mode's own model mode. Two share one only if neither has another."""
+    total, tried, weights = weigh(prior, *measured)
+    is_tried = tried.centres[..., None] == np.arange(len(prior.eigenvalues))
+    chances = jnp.einsum("mcern,mck->mk", weights, is_tried)
+    table = jnp.log(jnp.column_stack([chances + 1e-300, _SHARED * chances.max(axis=1)]))
+    own = assign(table)
+    return (
+        total,
+        tried,
+        weights,
+        jnp.where(own < len(prior.eigenvalues), own, chances.argmax(axis=1)),
     )
 
 

@@ -56,6 +56,7 @@ def fit_physics(physics: Physics, structure: Any, data: Measurements, options: O
     doubts = dict.fromkeys(causes, is_finite) or symptoms(
         physics, structure, data, found, factors, mean
     )
+    doubts = dict.fromkeys(physics._doubts, is_finite) | doubts
     return Fit(
         mean=mean,
         std=std,

@@ -75,7 +75,7 @@ _WITH_FREQUENCIES = (
     LINE_REGIMES[4]._replace(detuning=0.03),
     LINE_REGIMES[5]._replace(detuning=0.1),
 )
-_LINE_SEARCH = Search(tuple(range(6)), 10, 56, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
+_LINE_SEARCH = Search(tuple(range(6)), 12, 56, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
 
 # From a regular building that mechanics describe well, to a foreign one.
 _BUILDING_REGIMES = (
@@ -260,7 +260,7 @@ def _with_heavy_floors(frame: Frame, building: Building, measured: np.ndarray) -
     if not tents:
         return frame
     roots = np.hstack([frame.kernel_root[0], np.kron(np.eye(3), np.transpose(tents)) / 3**0.5])
-    return frame._replace(kernel_root=np.linalg.qr(roots.T, mode="r").T[None])
+    return frame._replace(kernel_root=np.linalg.qr(roots.T).R.T[None])
 
 
 def _system(frame: Frame, grid: Grid, mesh: Mesh, doubts: list, whole_mass: float) -> System:

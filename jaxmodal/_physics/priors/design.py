@@ -37,6 +37,11 @@ from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
 
 _SHARED_WAVES, _OWN_WAVES, _MOVE_WAVES = 24, 8, 4
+_DISORDERED = (
+    "the design stiffness ties the upper floors to the ground. Unless they are guyed or propped, "
+    "its rows are in another order: give them from the base up, with the ux, uy and rz of a "
+    "building's floor together"
+)
 _RIGID = 1e-11  # an eigenvalue, over the largest
 # Each `spread` is a factor on three kinds of doubt: in each direction's stiffness as a whole, in
 # that of each storey, and in where it stands in plan.
@@ -112,6 +117,7 @@ class DesignPhysics(BuiltIn):
         self.stiffness = _condensed(structure, stiffness)
         self.spread, self.factor = constant("spread", spread), constant("discrepancy", discrepancy)
         self.soft_storey = constant("soft_storey", soft_storey, most=0.99)
+        self._doubts = (_DISORDERED,) * _is_tied_high_up(structure, self.stiffness)
         self.size = len(_patterns(structure))
 
     def _bind(self, structure: Any, places: Any, numbers: np.ndarray) -> tuple[Prior, Space]:
@@ -197,6 +203,18 @@ def _condensed(structure: Any, given: Any) -> Float[np.ndarray, "rows rows"]:
     whole = whole / 2 + whole.T / 2
     coupling = whole[rows:, :rows]
     return whole[:rows, :rows] - coupling.T @ np.linalg.solve(whole[rows:, rows:], coupling)
+
+
+def _is_tied_high_up(structure: Any, stiffness: np.ndarray) -> bool:
+    """If all floors move alike, only the lowest storeys strain. Another order spoils that."""
+    if not structure.supports.endswith("-free") or structure.supports == "free-free":
+        return False
+    components = structure.fixed[0].size
+    floors = len(stiffness) // components
+    sways = np.tile(np.eye(components)[:, :2], (floors, 1))
+    by_floor = (sways * (stiffness @ sways)).reshape(floors, -1, sways.shape[1]).sum(axis=1)
+    upper, lower = (np.abs(x).sum(axis=0) for x in np.split(by_floor[::-1], [floors // 2]))
+    return floors > 3 and bool((upper > lower / 2).any())
 
 
 def _strains(stiffness: np.ndarray, differences: np.ndarray) -> np.ndarray:

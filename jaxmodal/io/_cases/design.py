@@ -17,6 +17,10 @@ def read(request: Request) -> Case:
     from jaxmodal._physics.priors.design import model_physics  # which imports JAX
     from jaxmodal.io._meaning.model.matrices import read_matrix
 
+    if request.of_structure["roof_first"]:
+        raise InputError(
+            "--roof-first does not go with --stiffness; give its rows from the base up"
+        )
     of_kind = dict(request.of_kind)
     path, name = of_kind.pop("stiffness"), of_kind.pop("stiffness_from", None)
     request = replace(request, of_kind=of_kind)
