@@ -81,7 +81,7 @@ class Survey(NamedTuple):
 
     truth: np.ndarray
     shapes: np.ndarray
-    frequencies: np.ndarray | None
+    frequencies: np.ndarray
     frequency_factors: np.ndarray
     gains: np.ndarray
 
@@ -144,7 +144,7 @@ def survey(case: Case, condition: Condition) -> Survey | None:
         truth /= np.linalg.norm(building.balanced(truth), axis=0)
     exact = building.locate(case.channels).read(truth.reshape(-1, case.modes))
     shapes = (gains[:, None] * exact + noise)[:, kept]
-    frequencies = measured_hertz[kept] * factors if condition.has_frequencies else None
+    frequencies = measured_hertz[kept] * factors * condition.has_frequencies  # 0 is unknown
     return Survey(truth[..., kept], shapes, frequencies, factors, gains)
 
 

@@ -75,7 +75,7 @@ _WITH_FREQUENCIES = (
     LINE_REGIMES[4]._replace(detuning=0.03),
     LINE_REGIMES[5]._replace(detuning=0.1),
 )
-_LINE_SEARCH = Search(tuple(range(6)), 12, 56, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
+_LINE_SEARCH = Search(tuple(range(6)), 10, 48, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
 
 # From a regular building that mechanics describe well, to a foreign one.
 _BUILDING_REGIMES = (
