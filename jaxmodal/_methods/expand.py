@@ -149,4 +149,6 @@ def _blanked(values: Any, unusable: Bool[np.ndarray, "realizations"]) -> Any:
         return None
     if not isinstance(values, np.ndarray):
         return values._mapped(lambda x: _blanked(x, unusable))
-    return np.where(unusable, np.nan if values.dtype.kind == "f" else 0, values.T).T
+    return np.where(
+        unusable, np.nan if values.dtype.kind == "f" else values.dtype.type(0), values.T
+    ).T

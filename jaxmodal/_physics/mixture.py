@@ -10,6 +10,7 @@ from jaxtyping import Float, PRNGKeyArray
 from jaxmodal._compute.lanes import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.small import Array, combined, product, rows_of, sum_over, summed
+from jaxmodal._errors import array_library
 from jaxmodal._physics.explanation import Explanation
 from jaxmodal._physics.laplace import Linearised, precision_of, regress, soft_storeys
 from jaxmodal._physics.observation import Layout, Observation
@@ -86,18 +87,28 @@ def moments_of(system: System, part: Component) -> Moments:
     return Moments(mean, own + shared - explained, part.z, summed(part.z_root**2))
 
 
+def pooled(
+    weights: Float[Array, "components"], means: Float[Array, "components ..."]
+) -> tuple[Array, Float[Array, "components ..."]]:
+    """A mixture's mean, and a root of the covariance that its components' disagreement adds."""
+    xp = array_library(weights, means)
+    mean = xp.tensordot(weights, means, 1)
+    return mean, (xp.sqrt(weights + 1e-200) * (means - mean).T).T
+
+
 def mixed(system: System, seen: Observation, kept: Explanation, each: Moments) -> Moments:
     """In the units of the readings. The variance includes the disagreement among components."""
     weights = jnp.exp(kept.log_weight)
-    mean, blocks, z, z_variance = (jnp.tensordot(weights, x, 1) for x in each)
-    apart = (each.mean - mean).reshape(*kept.levels.shape, -1).swapaxes(0, 1)
-    blocks += _blocks(system, keep(jnp.exp(kept.log_weight / 2)[:, None] * apart))
+    flat = each.mean.reshape(*kept.levels.shape, -1)
+    (mean, apart), (z, z_apart) = pooled(weights, flat), pooled(weights, each.z)
+    blocks = jnp.tensordot(weights, each.blocks, 1) + _blocks(system, keep(apart.swapaxes(0, 1)))
     power = weights @ jnp.asarray(system.sizes)[kept.levels] ** 2
     blocks += power[:, None, None, None] * system.kernel_blocks
     if seen.unseen is not None:  # motion that no sensor reads is all discrepancy
         blocks += jnp.einsum("mab,bcn,mcd->madn", seen.unseen, system.kernel_blocks[0], seen.unseen)
     scale = seen.scale[:, None, None]
-    z_variance += weights @ (each.z - z) ** 2
+    z_variance = weights @ each.z_variance + summed(z_apart**2)
+    mean = mean.reshape(each.mean.shape[1:])
     return Moments(scale * mean, scale[..., None] ** 2 * blocks, z, z_variance)
 
 

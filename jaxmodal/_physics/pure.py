@@ -106,8 +106,8 @@ def _prepared(
         check_measurements(structure, sensors, measured[0], measured[1], None, measured[2])
     readings = _readings(len(places), *measured)
     modes = readings.shapes.shape[1]
-    if mode_numbers is None:
-        mode_numbers = getattr(physics, "numbers", None)
+    if mode_numbers is None and len(own := getattr(physics, "numbers", ())) == modes:
+        mode_numbers = own
     prior, space = physics._bind(structure, places, checked_mode_numbers(mode_numbers, modes))
     physics._check(prior)
     return prior, space, *read_by(structure, space, places), readings

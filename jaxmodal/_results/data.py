@@ -179,8 +179,8 @@ class ExpansionData:
         """Joint draws of all the shapes from the posterior, for physics, "ortho-gp" and "model"."""
         if self._joint is None and self.posterior is None:
             raise InputError(
-                "joint draws need method='beam' or a Physics, or else a result straight from "
-                "expand with method='ortho-gp', or 'model' for a Model"
+                "joint draws need method='beam' or a Physics, or 'model' for a Model, or else a "
+                "result straight from expand with method='ortho-gp'"
             )
         check_count("count", count)
         check_count("seed", seed, least=0)

@@ -4,11 +4,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxmodal._results.metrics import mass_cosines
-from jaxmodal._results.wording import listed, rounded_up
+from jaxmodal._results.wording import listed, rounded_up, significant
 from jaxmodal._status import Status
 from jaxmodal._structures.base import AnyStructure
 from jaxmodal._structures.measurements import Batch, Measurements
-from jaxmodal._structures.noise import peaks_of
+from jaxmodal._structures.noise import noise_share, peaks_of
 
 # The text of each possible warning, and the realisations that it applies to.
 Doubts = dict[str, Bool[np.ndarray, "realizations"]]
@@ -65,6 +65,28 @@ def about_modes(
     """One warning for all the modes that it applies to, which are listed in place of {}."""
     modes = listed(f"mode {x}" for x in data.mode_numbers[applies.any(axis=0)])
     return {text.format(modes): applies.sum(axis=1) > 0}
+
+
+def understated_noise(
+    name: str,
+    data: Measurements,
+    factors: Float[np.ndarray, "realizations"],
+    tolerated: float = 2.0,
+    advice: str = "",
+) -> Doubts:
+    """Where a fit used a far larger noise than was stated. Few users know theirs within 2 times."""
+    is_raised = factors > tolerated
+    if not is_raised.any():
+        return {}
+    worst = np.nanargmax(factors)
+    factor, share = factors[worst], noise_share(data.shapes, data.noise)[worst]
+    text = Cause(
+        f"the noise looks understated: the readings scatter {'up to' if data.batched else 'about'} "
+        f"{factor:.0f} times as much, which is {significant(100 * factor * share)}% of a mode's "
+        f"largest value, and {name}'s fit allows for that. State a noise {factor:.0f} times as "
+        f"large{advice}"
+    )
+    return {text: is_raised}
 
 
 def overlapping_modes(

@@ -97,6 +97,14 @@ def from_record(source: object, record: Mapping[str, Any]) -> Expansion:
             values[name] = array if array.ndim else array.item()
     if version >= 3:
         values |= _posterior_of(source, record, values["mean"], values["std"])
+    if kind == "model" and str(record["method"]) == "model":
+        from jaxmodal._methods.model.posterior import ModelPosterior
+
+        sensors, highest = (
+            values["structure"].locate(values["sensors"]),
+            np.max(record["mode_numbers"]),
+        )
+        values["_joint"] = ModelPosterior(values["structure"], sensors, int(highest))
     result = Expansion(
         **values,
         status=np.array(list(Status), dtype=object)[np.array(record["status"], dtype=np.uint8)],

@@ -180,6 +180,8 @@ def test_mode_numbers_choose_the_shapes(paper):
     truth = jm.shear_building(53, 7)[1][:, [6, 0, 3, 1, 5]]
     result = paper.expand(truth[paper.sensors], method="beam", mode_numbers=[7, 1, 4, 2, 6])
     assert np.diag(jm.mac(result.mean, truth)).min() > 0.95
+    with pytest.raises(jm.InputError, match=r"is for modes \[1, 3\], not \[1, 2\]"):
+        paper.expand(truth[paper.sensors, :2], method=jm.beam_physics(paper.structure, [1, 3]))
     with pytest.raises(jm.InputError, match="modes 1 to 50, not mode 51"):
         paper.expand(truth[paper.sensors], method="beam", mode_numbers=[1, 2, 3, 4, 51])
 

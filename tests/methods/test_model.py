@@ -198,3 +198,18 @@ def test_swapped_matrices_are_warned_of():
     with pytest.warns(jm.ModalWarning):
         swapped = jm.expand(jm.Model(chain, np.eye(4)), [0, 2], shape, 0.1, "guyan")
     assert "were swapped" in swapped.warnings[0]
+
+
+def test_a_saved_result_still_has_its_draws(result, tmp_path):
+    jm.io.write_result(result, tmp_path / "a.npz")
+    assert_allclose(jm.io.read_result(tmp_path / "a.npz").draws(2), result.draws(2), atol=1e-6)
+
+
+def test_two_modes_of_one_frequency_are_paired_with_two_of_the_models():
+    """A square tower whose measured sways both lean towards x."""
+    drifts = np.diff(np.eye(6), axis=0, prepend=0)
+    model = jm.Model(np.ones(12), np.kron(np.diag([1, 1.001]), drifts.T @ drifts))
+    hertz, modes = model.modes(2)
+    shapes = modes[[2, 5, 8, 11]] @ [[1, 1], [0.9, -0.9]]
+    found = jm.expand(model, [2, 5, 8, 11], shapes, 0.002, frequencies=hertz)
+    assert sorted(found.model_modes) == [1, 2]

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from jaxmodal._methods.model.basis import Basis
 from jaxmodal._methods.model.mixture import Mixture, mix
-from jaxmodal._results.doubts import Cause, Doubts, about_modes
+from jaxmodal._results.doubts import Cause, Doubts, about_modes, understated_noise
 from jaxmodal._results.gains import Readings, faulty_sensors
 from jaxmodal._results.metrics import mac
 from jaxmodal._structures.measurements import Batch, Measurements
@@ -81,14 +81,8 @@ def symptoms(data: Measurements, found: Findings) -> Doubts:
         "modes look alike there, or barely move them. Add sensors"
         + (", or give the frequencies" if data.frequencies is None else ""),
     )
-    if (is_noisy := found.noise_factor > _NOISY).any():
-        factor = found.noise_factor[is_noisy].max()
-        text = Cause(
-            f"the noise looks understated: the readings scatter about {factor:.0f} times as much "
-            "around any shape that the model allows, and the fit allows for that. State a larger "
-            "noise, or check each sensor's row (in Python, from 0), direction and sign"
-        )
-        doubts[text] = is_noisy
+    advice = ", or check each sensor's row (in Python, from 0), direction and sign"
+    doubts |= understated_noise("model", data, found.noise_factor, _NOISY, advice)
     return doubts | _other_frequencies(data, found)
 
 

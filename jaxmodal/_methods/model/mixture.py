@@ -12,6 +12,7 @@ from jaxmodal._methods.model.basis import Basis
 from jaxmodal._methods.model.kernel import ERRORS, ModelPrior
 from jaxmodal._methods.model.likelihood import JITTER, NOISE_FACTORS, weigh
 from jaxmodal._methods.model.orthogonality import Orthogonality, observe_orthogonality
+from jaxmodal._physics.mixture import pooled
 from jaxmodal._physics.pairing import assign
 from jaxmodal._results.gains import Readings
 
@@ -140,5 +141,5 @@ def _moments(
         means[some] = np.einsum("hs,hsc->hc", whiten @ values, cross)
         explained = (np.sqrt(weights[some, None, None]) * cross).reshape(-1, size)
         covariance -= explained.T @ explained
-    mean = weights @ means
-    return mean, covariance + (weights * (means - mean).T) @ (means - mean)
+    mean, apart = pooled(weights, means)
+    return mean, covariance + apart.T @ apart

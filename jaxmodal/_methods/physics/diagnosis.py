@@ -15,12 +15,10 @@ from jaxmodal._physics.explanation import Findings
 from jaxmodal._physics.physics import Physics
 from jaxmodal._physics.posterior import root_of
 from jaxmodal._physics.priors.beam import BeamPhysics
-from jaxmodal._results.doubts import Cause, Doubts, overlapping_modes
+from jaxmodal._results.doubts import Cause, Doubts, overlapping_modes, understated_noise
 from jaxmodal._results.gains import Readings, Suspect, faulty_sensors
-from jaxmodal._results.wording import significant
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.measurements import Batch, Measurements
-from jaxmodal._structures.noise import noise_share
 
 _LUCK = 5.0  # in log evidence, between two searches that step through the same data
 _POOR_FIT, _POOR_AFTER_CURE = 0.07, 0.05  # discrepancies
@@ -84,7 +82,7 @@ def symptoms(
         else f"any of physics {physics.name!r}"
     )
     inputs = _SUSPECTS[structure.kind]
-    doubts = _understated_noise(physics.name, data, factors) | {
+    doubts = understated_noise(physics.name, data, factors) | {
         f"mode {number} is unlike {unlike}, so it falls back on a model-free fit with a wider "
         f"band; correct {inputs} if one is wrong, or leave that mode out": weight < 0.5
         for number, weight in zip(data.mode_numbers, fit.paired.T, strict=True)
@@ -134,25 +132,8 @@ def _evidence_if_reversed(physics: BeamPhysics, data: Measurements) -> float:
         return -np.inf
     upside_down = Structure(structure.heights, mass, structure.supports)
     inference = Inference.of(physics._moved_to(upside_down), upside_down, data)
-    return inference.believed(data.shapes, data.noise, data.frequencies)[0].findings.shape_evidence[
-        0
-    ]
-
-
-def _understated_noise(
-    name: str, data: Measurements, factors: Float[np.ndarray, "realizations"]
-) -> Doubts:
-    is_raised = factors > 2  # few users know their noise more closely than that
-    if not is_raised.any():
-        return {}
-    factor, share = factors.max(), noise_share(data.shapes, data.noise)[factors.argmax()]
-    text = Cause(
-        f"the noise looks understated: the readings scatter {'up to' if data.batched else 'about'} "
-        f"{factor:.0f} times as much, which is {significant(100 * factor * share)}% of a mode's "
-        f"largest value, and {name}'s fit allows for that. State a noise {factor:.0f} times as "
-        "large"
-    )
-    return {text: is_raised}
+    fitted, _ = inference.believed(data.shapes, data.noise, data.frequencies)
+    return fitted.findings.shape_evidence[0]
 
 
 def _wrong_frequencies(

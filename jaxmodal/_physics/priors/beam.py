@@ -75,7 +75,7 @@ _WITH_FREQUENCIES = (
     LINE_REGIMES[4]._replace(detuning=0.03),
     LINE_REGIMES[5]._replace(detuning=0.1),
 )
-_LINE_SEARCH = Search(tuple(range(6)), 10, 48, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
+_LINE_SEARCH = Search(tuple(range(6)), 8, 64, mismatch=(0.07, 0.2), detuning=(0.03, 0.06))
 
 # From a regular building that mechanics describe well, to a foreign one.
 _BUILDING_REGIMES = (
@@ -155,7 +155,7 @@ class BeamPhysics(BuiltIn):
             check_count("modes", modes)
         numbers = np.arange(1, modes + 1) if np.ndim(modes) == 0 else modes
         self.structure, self.numbers = structure, checked_mode_numbers(numbers, len(numbers))
-        self.name, self.count = "beam", cases
+        self.name, self.count, self.is_numbered = "beam", cases, np.ndim(modes) > 0
         self.spread, self.factor = constant("spread", spread), constant("discrepancy", discrepancy)
         self.soft_storey = constant("soft_storey", soft_storey, most=0.99)
         self.temperature = float(constant("temperature", temperature))
@@ -176,6 +176,13 @@ class BeamPhysics(BuiltIn):
 
     def _bind(self, structure: Any, places: Any, numbers: np.ndarray) -> tuple[Prior, Space]:
         self._check_structure(structure)
+        if len(numbers) != len(self.numbers) or (
+            self.is_numbered and (numbers != self.numbers).any()
+        ):
+            raise InputError(
+                f"this beam_physics is for modes {self.numbers.tolist()}, not {numbers.tolist()}; "
+                "give it the modes that were measured, and expand the same mode_numbers"
+            )
         _check_limits(structure, numbers)
         to_user = axes_of(structure, places)
         grid, mesh, doubts = self._parts(numbers, to_user)

@@ -13,7 +13,7 @@ from jaxmodal.io._record import from_record
 def read_result(path: str | PathLike[str]) -> Expansion:
     """Load a result that was written as .json, .npz or .mat.
 
-    That of "ortho-gp" or "model" lacks `draws` and, on a line, `drift_std`.
+    That of "ortho-gp" lacks `draws` and, on a line, `drift_std`.
     """
     path = Path(path)
     module = reader_for(path)
