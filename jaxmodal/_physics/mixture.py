@@ -31,9 +31,9 @@ class Component(NamedTuple):
     """
 
     z: Float[Array, "all"]
-    z_root: Float[Array, "all all"]
+    z_root: Float[Array, "white all"]
     mean: Float[Array, "modes freedoms"]
-    shared: Float[Array, "modes all freedoms"]
+    shared: Float[Array, "modes white freedoms"]
     own: Float[Array, "modes neighbours freedoms"]
     discrepancy: Float[Array, "modes"]
     gain: Float[Array, "modes channels freedoms"]
@@ -73,6 +73,10 @@ def component(
         mean -= at.slopes[..., :size] @ at.about
     if seen.mirrored is not None:  # the mirror image fits as well, so such motion is only chance
         mean -= (seen.mirrored @ mean.reshape(len(mean), 3, -1)).reshape(mean.shape)
+    if system.lumped is not None:
+        unresolved = _within_storeys(system, at, (expected**2 + summed(root**2))[size:])
+        shared = jnp.concatenate([shared, unresolved], axis=1)
+        root = jnp.pad(root, ((0, count - size), (0, 0)))
     whiten_noise = product(data.unblend, seen.whiten_noise[guess.levels, np.arange(len(mean))])
     return Component(
         *(spread * expected, root * spread, keep(mean), keep(shared), own, discrepancy, gain),
@@ -118,8 +122,8 @@ def draw(
     """z, and all the modes with it, by Matheron's rule."""
     (modes, neighbours, _), basis = part.own.shape, system.kernel_root.shape[-1]
     lengths = neighbours, basis, basis, len(layout.reader)
-    white = jax.random.normal(key, (len(part.z) + modes * sum(lengths),))
-    of_z, rest = white[: len(part.z)], white[len(part.z) :].reshape(modes, -1)
+    white = jax.random.normal(key, (len(part.z_root) + modes * sum(lengths),))
+    of_z, rest = white[: len(part.z_root)], white[len(part.z_root) :].reshape(modes, -1)
     factors, smooth, unseen, noise = jnp.split(rest, np.cumsum(lengths)[:-1], axis=1)
 
     def times(matrices: Array, vectors: Array) -> Array:
@@ -151,6 +155,16 @@ def _posterior_of_z(
     root = jnp.pad(root, ((0, 0), (0, len(mean))))
     expected = coupling[:, -1] @ root + mean @ with_storey
     return expected, jnp.vstack([root, std[:, None] * with_storey]), log_gain
+
+
+def _within_storeys(
+    system: System, at: Linearised, mean_square: Float[Array, "storeys"]
+) -> Float[Array, "modes storeys freedoms"]:
+    """The doubt as to which of several real storeys holds the flexibility that they have gained."""
+    across, zigzag = jnp.asarray(system.lumped)
+    slopes = at.slopes[..., system.size :].reshape(len(at.slopes), -1, *across.T.shape)
+    gained = jnp.einsum("mdns,sn->msd", slopes, across) * jnp.sqrt(mean_square)[:, None]
+    return (gained[..., None] * zigzag[:, None]).reshape(*gained.shape[:2], -1)
 
 
 def _blocks(system: System, root: Float[Array, "modes columns freedoms"]) -> Blocks:

@@ -107,6 +107,8 @@ class System:
         kernel_root: L of the discrepancy, whose covariance is LLᵀ: for all modes, or for each.
         kernel_blocks: That covariance, at each node and then across each step between anchors.
         sizes: The discrepancies that are tried. Any other is rounded to one of them.
+        lumped: Where a storey of the mechanics stands for several: what reads the change of a shape
+            across it, and a zigzag inside it that puts such a change into every other real storey.
     """
 
     mechanics: Any = field(metadata={"static": True})
@@ -123,6 +125,7 @@ class System:
     kernel_blocks: Float[Array, "#modes d d places"]
     sizes: Float[Array, "levels"]
     regimes: Regime
+    lumped: Float[Array, "2 storeys nodes"] | None = None
 
     @property
     def size(self) -> int:

@@ -212,7 +212,11 @@ class BeamPhysics(BuiltIn):
         system = replace(system, regimes=regimes, sizes=sizes)
         if system.storeys is not None:
             shares = patterns.soft_shares(len(system.storeys), has_ground_storey=True)
-            system = replace(system, soft_chances=self.soft_storey * shares)
+            system = replace(
+                system,
+                soft_chances=self.soft_storey * shares,
+                lumped=patterns.lumped_storeys(mesh, grid),
+            )
         chances, modes = np.full(count, -np.log(count)), Count(len(numbers))
         return Prior(
             system, cases, chances, bank, frame.choices, modes, search, hedged

@@ -5,11 +5,13 @@ Its amount is an entry of z. It has a standard deviation for each of three kinds
 regime adds in squares, each times a factor.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxmodal._physics.priors.grid import Grid
 from jaxmodal._physics.priors.mechanics import MOVES
 from jaxmodal._physics.priors.mesh import Mesh
 
@@ -132,6 +134,21 @@ def storey_patterns(mesh: Mesh) -> Float[np.ndarray, "storeys springs"]:
         (ends[:-1] < x) & (x < ends[1:]) for x in (springs.height - 1e-9, springs.height + 1e-9)
     )
     return inside / 2 * springs.above_ground
+
+
+def lumped_storeys(mesh: Mesh, fine: Grid) -> Float[np.ndarray, "2 storeys nodes"] | None:
+    """`System.lumped` on a finer grid, or None if the mesh has every storey."""
+    ends, floors = mesh.grid.nodes[mesh.grid.anchors], fine.nodes[fine.anchors]
+    across, zigzags = [], []
+    for low, high in pairwise(ends):
+        inner = floors[(floors > low + 1e-9) & (floors < high - 1e-9)]
+        teeth = np.r_[0, (-1.0) ** np.arange(len(inner)) / 2, 0]
+        zigzags.append(np.interp(fine.nodes, np.r_[low, inner, high], teeth))
+        bottom, top = (
+            np.arange(len(fine.nodes)) == np.abs(fine.nodes - x).argmin() for x in (low, high)
+        )
+        across.append(1.0 * top - bottom)
+    return np.array([across, zigzags]) if np.any(zigzags) else None
 
 
 def soft_shares(storeys: int, has_ground_storey: bool) -> Float[np.ndarray, "storeys"]:
