@@ -16,7 +16,7 @@ from benchmarks import harness
 from benchmarks.harness import NOISE, SENSORS, TOWER
 from jaxmodal._compute.threads import usable_cores
 
-DRAWS = {"cons-sogp": 16_384, "sogp": 16_384, "ortho-gp": 1024, "beam": 1024}
+DRAWS = {"cons-sogp": 16_384, "sogp": 16_384, "ortho-gp": 1024}
 draws_of = cache(harness.paper_draws)
 
 

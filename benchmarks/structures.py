@@ -44,7 +44,7 @@ def main() -> None:
     building, truth, hertz = example_building(9)
     plan = np.tile([[0, -18, 18], [-12, 0, 0], [0, 90, 90]], 4)
     channels = jm.Channels(np.repeat(building.heights[5::5], 3), *plan)
-    methods = {"cons-sogp": 32, "ortho-gp": 32, "beam": 4, "spline": 256}
+    methods = {"cons-sogp": 32, "ortho-gp": 32, "spline": 256}
     compare("20 floors, 12 channels, 9 modes", building, channels, truth, hertz, **methods)
 
     grid = (28, 5, 5)

@@ -104,3 +104,13 @@ def test_the_comparison_sees_changes_and_allows_additions():
     then = {"method": "beam", "mean": [1.0], "std": [0.1]}
     assert not list(differences(then | {"mean": [1.1], "std": [0.2]}, then, 1e-6))
     assert list(differences(then | {"mean": [1.3]}, then, 1e-6))
+
+
+@pytest.mark.parametrize("suffix", ["json", "mat", "npz"])
+def test_format_3_stays_readable_with_its_posterior(suffix):
+    """The first two are of a user's physics on a line, and the last is of "beam" on a building."""
+    result = jm.io.read_result(STORED.parent / f"result-format-3.{suffix}")
+    draws = result.draws(1000)
+    assert (abs(draws.mean(axis=0) - result.mean) <= 0.2 * result.std).all()
+    np.testing.assert_allclose(draws.std(axis=0), result.std, rtol=0.2)
+    assert result.drift_std.shape == result.drift.shape
