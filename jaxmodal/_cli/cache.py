@@ -31,7 +31,7 @@ def use_compilation_cache() -> None:
         _ignore_here_and_in_workers(_HARMLESS)
         is_on = os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "1").lower() not in _OFF
         if is_on and "://" not in folder:
-            disk_cache.folder = Path(folder, "jaxmodal-arrays")
+            disk_cache.folder = Path(folder)
 
 
 def _private_folder() -> Path | None:

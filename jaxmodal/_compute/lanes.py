@@ -5,6 +5,7 @@ two nudges to keep it so: `keep` and `total`. Both are plain arithmetic on any d
 the compiler options below costs speed and nothing else.
 """
 
+import inspect
 import warnings
 from collections.abc import Callable
 from functools import cache, partial, reduce
@@ -15,6 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmodal._compute import disk_cache
+from jaxmodal._compute.disk_cache import KeptProgram
 from jaxmodal._compute.precision import check_backend
 from jaxmodal._compute.tracing import is_compiling
 from jaxmodal._errors import is_traced
@@ -82,18 +85,29 @@ def plain_lanes(items: int) -> int:
     return 16 if items >= 32 else 1
 
 
-@cache
 def compiled(function: Callable[..., Any], target: str, *static: str, hasty: bool = False) -> Any:
-    """The function under `jax.jit`, tuned for the target platform."""
+    """The function under `jax.jit`, tuned for the target platform. Give arguments by position."""
+    is_kept = disk_cache.folder is not None and target == "cpu"
+    return (_kept if is_kept else _jitted)(function, target, static, hasty)
+
+
+@cache
+def _jitted(function: Callable[..., Any], target: str, static: tuple[str, ...], hasty: bool) -> Any:
     options = compiler_options(target, hasty=hasty)
     return jax.jit(function, static_argnames=static, compiler_options=options)
+
+
+@cache
+def _kept(function: Callable[..., Any], target: str, static: tuple[str, ...], hasty: bool) -> Any:
+    marks = [name in static for name in inspect.signature(function).parameters]
+    return KeptProgram(partial(_jitted, function, target, static, hasty), (function, hasty), marks)
 
 
 def run_compiled(function: Callable[..., Any], *arguments: Any, **static: Any) -> Any:
     """Call it under `jax.jit`: tuned, unless the caller is being traced, which forbids that."""
     if is_traced(arguments) or is_compiling():
         return _nested(function, *static)(*arguments, **static)
-    return compiled(function, platform(), *static)(*arguments, **static)
+    return compiled(function, platform(), *static)(*arguments, *static.values())
 
 
 @cache

@@ -206,7 +206,7 @@ def test_a_bank_kept_on_disk_serves_only_its_own_structure(monkeypatch, tmp_path
     inputs = ([1, 1, 1],), ([1, 1, 3],), ([1, 1, 1, 1], "flexible-free")
     fresh = [fit(*x) for x in inputs]
     monkeypatch.setattr(disk_cache, "folder", tmp_path)
-    monkeypatch.setattr(disk_cache, "_MOST_FILES", 4)  # a lopsided mass is also tried reversed
+    monkeypatch.setitem(disk_cache._MOST_FILES, "arrays", 4)  # a lopsided mass is tried reversed
     assert np.array_equal([fit(*x) for x in inputs], fresh)
     monkeypatch.setattr(prior, "Lines", None)
     assert np.array_equal([fit(*x) for x in inputs], fresh)

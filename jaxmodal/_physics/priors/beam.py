@@ -6,7 +6,6 @@
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -325,8 +324,7 @@ def _cases_and_bank(system: System, mesh: Mesh, count: int) -> tuple[Case, Bank]
     inputs = [
         np.asarray(x).tobytes() for x in (*vars(mesh.grid).values(), mesh.mass, system.numbers)
     ]
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    arrays = remembered(make, (inputs, system.size, count), sources)
+    arrays = remembered(make, (inputs, system.size, count))
     springs, (spread, load, own, *bank) = Springs(*arrays[:4]), arrays[4:]
     return Case(springs, spread, load, **{"weak" if is_line else "aims": own}), Bank(*bank)
 
