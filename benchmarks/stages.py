@@ -10,10 +10,11 @@ import numpy as np
 import jaxmodal as jm
 from benchmarks import harness
 from benchmarks.harness import NOISE, PENALTY, SENSORS, TOWER
-from jaxmodal._compute.lanes import compiled, keep
+from jaxmodal._compute.fusion import keep
+from jaxmodal._compute.lanes import compiled
+from jaxmodal._gp.tasks import COUPLED
 from jaxmodal._methods.method import Options
 from jaxmodal._methods.paper.gp_batch import GPBatch
-from jaxmodal._methods.paper.programs import COUPLED
 from jaxmodal._structures.measurements import check_measurements
 
 DRAWS = 16_384

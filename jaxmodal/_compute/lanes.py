@@ -1,20 +1,11 @@
-"""Many small problems side by side, one per lane of the last axis, and all the CPU tuning.
-
-With the lanes last, every operation is a vector loop over data in cache. XLA's CPU compiler needs
-two nudges to keep it so: `keep` and `total`. Both are plain arithmetic on any device, so losing
-the compiler options below costs speed and nothing else.
-"""
+"""Compiling for the platform at hand, and how many small problems run side by side there."""
 
 import inspect
-import warnings
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float
 
 from jaxmodal._compute import disk_cache
 from jaxmodal._compute.disk_cache import KeptProgram
@@ -23,50 +14,14 @@ from jaxmodal._compute.tracing import is_compiling
 from jaxmodal._errors import is_traced
 
 # Not stable API, and honoured by the outermost jit only. Those that a version of JAX lacks are left
-# out. Only `keep` matters much, and `check_tuning` notices its loss.
+# out, which costs speed and nothing else.
 CPU_OPTIONS: dict[str, Any] = {
-    # The first would drop `keep` before fusion. The second would split loops over the cores, which
-    # our threads already fill, so that each would wait for the other at every step.
-    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    # It would split loops over the cores, which our threads already fill, so that each would wait
+    # for the other at every step.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,  # as fast to run, and compiles in half the time
 }
-_TERMS_PER_LOOP = 10
-
-
-def keep(values: Any) -> Any:
-    """Compute these once. Otherwise fusion repeats the work inside every consumer."""
-    return jax.lax.optimization_barrier(values)
-
-
-def total(terms: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]:
-    """The sum over an axis, as additions of slices, which vectorise over the lanes."""
-    return _total(terms, axis, terms.shape[axis])
-
-
-@partial(jax.custom_vjp, nondiff_argnums=(1, 2))
-def spread(values: Float[Array, "..."], axis: int, count: int) -> Float[Array, "..."]:
-    """Copies along a new axis. Unlike broadcasting, its reverse mode is `total`."""
-    shape = (*values.shape[:axis], count, *values.shape[axis:])
-    return jnp.broadcast_to(jnp.expand_dims(values, axis), shape)
-
-
-@partial(jax.custom_vjp, nondiff_argnums=(1, 2))
-def _total(terms: Float[Array, "..."], axis: int, count: int) -> Float[Array, "..."]:
-    if count <= _TERMS_PER_LOOP:
-        return keep(reduce(jnp.add, jnp.unstack(terms, axis=axis)))
-    width = -(-count // _TERMS_PER_LOOP)
-    parts = jnp.split(terms, np.arange(width, count, width), axis)
-    if rest := count % width:
-        # The last part overlaps its neighbour, so that one loop serves them all.
-        is_new = (np.arange(width) >= width - rest).reshape(-1, *[1] * (terms.ndim - axis - 1))
-        parts[-1] = jax.lax.slice_in_dim(terms, count - width, count, axis=axis) * is_new
-    return total(keep(reduce(jnp.add, parts)), axis)
-
-
-# Each of the two is the other's transpose.
-spread.defvjp(lambda x, *a: (spread(x, *a), None), lambda a, n, _, x: (_total(x, a, n),))
-_total.defvjp(lambda x, *a: (_total(x, *a), None), lambda a, n, _, x: (spread(x, a, n),))
 
 
 def platform() -> str:
@@ -122,19 +77,6 @@ def compiler_options(target: str, *, hasty: bool = False) -> dict[str, Any]:
     """
     options = CPU_OPTIONS | ({"xla_backend_optimization_level": 0} if hasty else {})
     return dict(filter(_is_known, options.items())) if target == "cpu" else {}
-
-
-@cache
-def check_tuning() -> None:
-    """Warn, once, if the CPU compiler fuses across `keep`."""
-
-    def loops(divide: Callable[[Any], Any]) -> int:
-        program = jax.jit(lambda x: divide(x * x + 1) * 2, compiler_options=compiler_options("cpu"))
-        return (program.lower(np.ones(64)).compile().as_text() or "").count(" fusion(")
-
-    if loops(keep) <= loops(lambda x: x):
-        text = f"large batches will be slow: JAX {jax.__version__} ignores jaxmodal's tuning"
-        warnings.warn(text, stacklevel=2)
 
 
 @cache

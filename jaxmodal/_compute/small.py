@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float, Int
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 
 Array: TypeAlias = Any  # NumPy's or JAX's: priors are built in the one, and used in the other
 

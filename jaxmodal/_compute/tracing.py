@@ -33,17 +33,18 @@ class Pinned:
     has_tracers: bool
     returns: Any = field(compare=False)
 
-    def __call__(self, *args: Any) -> Any:
-        return self.function(*args)
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        return self.function(*args, **named)
 
     @property
     def __signature__(self) -> inspect.Signature:
         return inspect.signature(self.function)
 
 
-def pin(function: Callable[..., Any], *args: Any, identity: Any = None) -> Pinned:
+def pin(function: Callable[..., Any], *args: Any, identity: Any = None, **named: Any) -> Pinned:
     """Trace a function on arguments like these. A wrapper gives the `identity` of what it wraps."""
-    traced, returns = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*args)
+    trace = jax.make_jaxpr(lambda *x, **y: function(*x, **y), return_shape=True)
+    traced, returns = trace(*args, **named)
     identity = function if identity is None else identity
     identity = identity if isinstance(identity, Hashable) else id(identity)
     if is_traced(traced.consts):

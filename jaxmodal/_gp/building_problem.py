@@ -58,17 +58,17 @@ class BuildingProblem(Problem):
     def among_points(self, theta: Theta, mode: Mode) -> Float[Array, "points points"]:
         seen, kernels = (
             self.reading @ self.frame[..., mode],
-            self._kernels(theta, self.points, self.points),
+            self._kernels(theta, mode, self.points, self.points),
         )
         return jnp.einsum("pd,dpq,qd->pq", seen, kernels, seen)
 
     def from_points(self, theta: Theta, mode: Mode, heights: Array) -> Float[Array, "points n"]:
-        frame, kernels = self.frame[..., mode], self._kernels(theta, self.points, heights)
+        frame, kernels = self.frame[..., mode], self._kernels(theta, mode, self.points, heights)
         cross = jnp.einsum("pd,dps,cd->psc", self.reading @ frame, kernels, frame)
         return cross.reshape(len(self.points), -1)
 
     def between(self, theta: Theta, mode: Mode, rows: Array, columns: Array) -> Float[Array, "n m"]:
-        frame, kernels = self.frame[..., mode], self._kernels(theta, rows, columns)
+        frame, kernels = self.frame[..., mode], self._kernels(theta, mode, rows, columns)
         seen = jnp.einsum("bd,drs,cd->rbsc", frame, kernels, frame).reshape(3 * len(rows), -1)
         wide = covariance(squared_exponential, rows, columns, jnp.array([1, self.usual_beta[mode]]))
         wide *= jnp.outer(self._freedom(rows), self._freedom(columns))
@@ -110,8 +110,11 @@ class BuildingProblem(Problem):
         distances = jnp.abs(heights[:, None] - jnp.array(self.supports))
         return jnp.tanh(distances / _NEAR_SUPPORT).prod(axis=1)
 
-    def _kernels(self, theta: Theta, rows: Array, columns: Array) -> Float[Array, "3 rows columns"]:
-        return jax.vmap(partial(covariance, self.kernel, rows, columns))(theta.reshape(3, -1))
+    def _kernels(
+        self, theta: Theta, mode: Mode, rows: Array, columns: Array
+    ) -> Float[Array, "3 rows columns"]:
+        each_direction = partial(covariance, self.kernel_of(mode), rows, columns)
+        return jax.vmap(each_direction)(theta.reshape(3, -1))
 
 
 def _blind_to(seen: Float[Array, "channels 3"]) -> Float[Array, "3 3"]:

@@ -13,13 +13,14 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxmodal._compute.precision import require_x64
 from jaxmodal._compute.solvers.batch import make_limits
 from jaxmodal._compute.solvers.optimum import optimum
-from jaxmodal._compute.solvers.task import Limits, Solution
+from jaxmodal._compute.solvers.task import Limits, Solution, Task
 from jaxmodal._errors import InputError, is_traced
-from jaxmodal._gp.objective import TOLERANCE, ExtraPenalty, total_objective
+from jaxmodal._gp.objective import ExtraPenalty
 from jaxmodal._gp.penalty_choice import checked_penalty, pinned_penalty
 from jaxmodal._gp.problem import Problem
-from jaxmodal._gp.regression import nlml, posterior
+from jaxmodal._gp.regression import posterior
 from jaxmodal._gp.search import make_search
+from jaxmodal._gp.tasks import COUPLED, ONE_MODE, Shared, kernel_entries, layout
 from jaxmodal._status import Status
 
 
@@ -82,7 +83,9 @@ def fit(
 
     # Compiled code would hold on to any tracer that a user's function has closed over.
     has_tracers = any(getattr(x, "has_tracers", False) for x in (extra, search.kernel))
-    one = partial(_fit if has_tracers else _compiled_fit, extra, solver, weight, limits)
+    one = partial(
+        _fit if has_tracers else _compiled_fit, extra, solver, has_tracers, weight, limits
+    )
     for _ in problem.scale.shape[:-1]:
         one = jax.vmap(one)  # type: ignore[assignment]
     return one(problem, first)
@@ -91,36 +94,34 @@ def fit(
 def _fit(
     extra: ExtraPenalty | None,
     solver: str,
+    has_tracers: bool,
     penalty: ArrayLike | None,
     limits: Limits,
     problem: Problem,
     start: Float[Array, "modes hyperparameters"],
 ) -> Fitted:
+    arrays = {name: x for name, x in vars(problem).items() if isinstance(x, jax.Array | np.ndarray)}
+    shared = Shared(replace(problem, **dict.fromkeys(arrays)), extra=extra)  # type: ignore[arg-type]
+    sizes = len(problem.points), kernel_entries(problem, len(start))
+    plan = None if has_tracers else partial(layout, *sizes, solver)
+    lower, upper = (bound.reshape(start.shape) for bound in (limits.lower, limits.upper))
+
+    def search(task: Task, item: Any, start: Array, lower: Array, upper: Array) -> Solution:
+        box = Limits(lower, upper, limits.evaluations)
+        return optimum(task.with_shared(shared), item, start, box, solver, plan)
+
     if penalty is None and extra is None:
-        found = _each_mode(problem, start, limits, solver)
+        own = problem.measured | {"numbers": problem.mode_number_array()}
+        by_mode = {name: jnp.moveaxis(x, -1, 0) for name, x in own.items()}
+        found = jax.lax.map(
+            lambda x: search(ONE_MODE, arrays | x[0], *x[1:]), (by_mode, start, lower, upper)
+        )
+        log_theta = found.x
     else:
-
-        def function(x: Float[Array, "n"]) -> Float[Array, ""]:
-            return total_objective(x.reshape(start.shape), problem, penalty, extra)
-
-        found = optimum(function, start.ravel(), limits, solver, TOLERANCE)
-    log_theta, status = found.x.reshape(start.shape), found.status.max()
-    mean, std = posterior(log_theta, problem)
+        found = search(COUPLED, (arrays, penalty), *(x.T.ravel() for x in (start, lower, upper)))
+        log_theta = found.x.reshape(-1, len(start)).T
+    (mean, std), status = posterior(log_theta, problem), found.status.max()
     return Fitted(log_theta, mean, std, found.value.sum(), status == Status.CONVERGED, status)
 
 
-_compiled_fit = jax.jit(_fit, static_argnums=(0, 1))
-
-
-def _each_mode(
-    problem: Problem, start: Float[Array, "modes hyperparameters"], limits: Limits, solver: str
-) -> Solution:
-    """Minimise every mode's own Eq. 10."""
-
-    def one_mode(data: dict[str, Array], start: Array, lower: Array, upper: Array) -> Solution:
-        alone = replace(problem, **jax.tree.map(lambda field: field[..., None], data))
-        box = Limits(lower, upper, limits.evaluations)
-        return optimum(lambda x: nlml(x[None], alone)[0], start, box, solver)
-
-    box = (bound.reshape(start.shape) for bound in (limits.lower, limits.upper))
-    return jax.vmap(one_mode, (-1, 0, 0, 0))(problem.measured, start, *box)
+_compiled_fit = jax.jit(_fit, static_argnums=(0, 1, 2))

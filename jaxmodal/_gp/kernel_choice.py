@@ -1,6 +1,8 @@
 """Kernels by name, and what a user's own kernel takes."""
 
 import inspect
+from functools import partial
+from typing import Any
 
 import jax
 
@@ -41,7 +43,8 @@ def pinned_kernel(kernel: Kernel, count: int) -> Kernel:
         return kernel
     expected = "a kernel must be a JAX function of scalars (x1, x2, gamma, beta, ...)"
     try:
-        pinned = pin(kernel, *[jax.ShapeDtypeStruct((), float)] * (2 + count))
+        named: Any = {"mode": jax.ShapeDtypeStruct((), int)} if asks_for_mode(kernel) else {}
+        pinned = pin(kernel, *[jax.ShapeDtypeStruct((), float)] * (2 + count), **named)
     except jax.errors.JAXTypeError as error:
         raise InputError(f"{expected}, {NOT_JAX}") from error
     except IndexError as error:
@@ -57,6 +60,29 @@ def pinned_kernel(kernel: Kernel, count: int) -> Kernel:
     if getattr(pinned.returns, "shape", None) != ():
         raise InputError(f"{expected} that returns a scalar, but it returned {pinned.returns}")
     return pinned
+
+
+def asks_for_mode(kernel: Kernel) -> bool:
+    """Whether it has the keyword `mode`. One with a default is the user's own setting."""
+    try:
+        mode = inspect.signature(kernel).parameters["mode"]
+    except (TypeError, ValueError, KeyError):
+        return False
+    return mode.kind is mode.KEYWORD_ONLY and mode.default is mode.empty
+
+
+def for_mode(kernel: Kernel, number: Any) -> Kernel:
+    """The kernel as a function of heights and hyperparameters alone."""
+    return partial(kernel, mode=number) if asks_for_mode(kernel) else kernel
+
+
+def is_stationary(kernel: Kernel, count: int) -> bool:
+    """Whether the heights enter through their difference alone."""
+    steps = jax.make_jaxpr(lambda *x: for_mode(kernel, 1)(*x))(*[0.0] * (2 + count)).jaxpr
+    heights = {id(x) for x in steps.invars[:2]}
+    uses = [(x.primitive.name, {id(y) for y in x.invars}) for x in steps.eqns]
+    uses.append(("result", {id(y) for y in steps.outvars}))
+    return all(name == "sub" and used == heights for name, used in uses if used & heights)
 
 
 def takes(kernel: Kernel, count: int) -> bool:

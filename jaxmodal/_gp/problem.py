@@ -1,6 +1,7 @@
 """Measurements on the paper's normalised scales, with a virtual zero at each fixed support."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmodal._gp.kernel_choice import asks_for_mode
 from jaxmodal._structures.base import mass_times
 from jaxmodal.kernels import Kernel
 
@@ -33,6 +35,7 @@ class Problem:
         scale: What each mode was divided by.
         mass: Over all stations, zero at the fixed ones.
         mode_numbers: Which modes these are, if not 1, 2, 3, ...
+        numbers: The same as an array, in a search that takes the modes one by one.
     """
 
     points: Float[Array, "points"]
@@ -44,6 +47,7 @@ class Problem:
     mass: Float[Array, "stations"] | Float[Array, "stations stations"]
     kernel: Kernel = field(metadata={"static": True})
     mode_numbers: tuple[int, ...] | None = field(default=None, metadata={"static": True})
+    numbers: Int[Array, "modes"] | None = None
 
     # The fields that differ between realisations. Each has the modes last.
     MEASURED: ClassVar[tuple[str, ...]] = ("values", "variance", "observed", "scale")
@@ -69,17 +73,28 @@ class Problem:
         """The mass times some shapes, whatever form the mass has."""
         return mass_times(self.mass, shapes)
 
+    def mode_number_array(self) -> Int[Any, "modes"]:
+        """Which modes these are."""
+        listed = self.mode_numbers or range(1, self.values.shape[-1] + 1)
+        return np.array(listed) if self.numbers is None else self.numbers
+
+    def kernel_of(self, mode: Mode) -> Kernel:
+        """The kernel, told which mode it serves if it asks."""
+        if not asks_for_mode(self.kernel):
+            return self.kernel
+        return partial(self.kernel, mode=jnp.asarray(self.mode_number_array())[mode])
+
     def among_points(self, theta: Theta, mode: Mode) -> Float[Array, "points points"]:
         """C of Eq. 3."""
-        return covariance(self.kernel, self.points, self.points, theta)
+        return covariance(self.kernel_of(mode), self.points, self.points, theta)
 
     def from_points(self, theta: Theta, mode: Mode, heights: Array) -> Float[Array, "points n"]:
         """K of Eq. 4, to the degrees of freedom at some heights."""
-        return covariance(self.kernel, self.points, heights, theta)
+        return covariance(self.kernel_of(mode), self.points, heights, theta)
 
     def between(self, theta: Theta, mode: Mode, rows: Array, columns: Array) -> Float[Array, "n m"]:
         """The prior covariance of the degrees of freedom at two sets of heights."""
-        return covariance(self.kernel, rows, columns, theta)
+        return covariance(self.kernel_of(mode), rows, columns, theta)
 
     def as_shapes(self, values: Float[Array, "freedoms ... modes"]) -> Float[Array, "stations ..."]:
         """Normalised values as the user has shapes."""

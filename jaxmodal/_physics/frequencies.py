@@ -13,7 +13,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Bool, Float
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.small import Array, product
 

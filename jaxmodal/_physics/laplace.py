@@ -14,7 +14,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Float, Int
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.small import Array, gram, product
 from jaxmodal._physics import frequencies

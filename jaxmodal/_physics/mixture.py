@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, PRNGKeyArray
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.small import Array, combined, product, rows_of, sum_over, summed
 from jaxmodal._errors import array_library

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower, solve_symmetric
 from jaxmodal._compute.small import Array, greatest, product
 from jaxmodal._physics.prior import System

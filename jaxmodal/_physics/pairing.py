@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.linalg import solve_symmetric
 from jaxmodal._compute.small import Array, mapped, product, summed
 from jaxmodal._physics.frequencies import ONE_WRONG, WRONG

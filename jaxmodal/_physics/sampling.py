@@ -16,7 +16,7 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Float, Int
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.small import Array, largest, mapped, rows_of
 from jaxmodal._physics.explanation import (
     LITTLE_LOSS,

@@ -1,5 +1,6 @@
 """The tuned evaluation equals the plain one, and its tuning stays on the CPU."""
 
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -9,10 +10,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxmodal as jm
-from jaxmodal._compute import lanes
+from jaxmodal._compute import fusion, lanes
+from jaxmodal._gp import tasks
 from jaxmodal._gp.tuned import exponential
 from jaxmodal._gp.tuned.kernel_table import tabulate
 from jaxmodal._methods.paper import programs
+from jaxmodal._structures.example_building import example_building
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -29,6 +32,10 @@ def quadratic(x1, x2, gamma, beta, alpha):
     return gamma**2 * (1 + (x1 - x2) ** 2 / (2 * alpha * beta**2)) ** -alpha
 
 
+def by_mode(x1, x2, gamma, beta, *, mode):
+    return gamma**2 * jnp.exp(-jnp.abs(x1 - x2) * mode / beta)
+
+
 def roughness(log_theta, means):
     return jnp.sum(jnp.diff(means, 2, axis=0) ** 2 * jnp.exp(log_theta[:, 0])) + log_theta[0, 1]
 
@@ -41,6 +48,7 @@ CASES = {
     "uneven storeys": (*FREE, "squared-exponential", 2, None),
     "uneven, full mass, extra penalty": (*SPAN, "matern52", 2, roughness),
     "own kernel": (*FREE, growing, 2, None),
+    "a kernel that asks for its mode": (*FREE, by_mode, 2, None),
     "three hyperparameters, extra penalty": (*FREE, quadratic, 3, roughness),
     "many sensors": (jm.Structure.uniform(30), np.arange(2, 30), "matern32", 2, None),
 }
@@ -54,17 +62,18 @@ def test_tuned_equals_plain(case):
     shapes[1, 2, 0] = np.nan
     batch = jm.make_problem(structure, sensors, shapes, [0.05, 0.1, 0.2], kernel=kernel)
     geometry = jax.tree.map(lambda leaf: leaf[0], batch)
-    shared = programs.Shared(geometry, tabulate(geometry), extra)
+    shared = tasks.Shared(geometry, tabulate(geometry, count, with_variance=True), extra)
     log_theta = np.log([1, 0.15, 2][:count]) + 0.5 * rng.standard_normal((4, 3, count))
     penalty = np.array([0.0, 10, 1000, 1e5])
 
     def tuned():
         lanes_last = jax.tree.map(lambda leaf: jnp.moveaxis(leaf, 0, -1), batch.measured)
-        value, gradient = programs.COUPLED.tuned(
+        value, gradient = tasks.COUPLED.tuned(
             log_theta.T.reshape(-1, 4), shared, (lanes_last, penalty)
         )
         first_mode = jax.tree.map(lambda leaf: leaf[..., 0, :], lanes_last)
-        alone, its_gradient = programs.ONE_MODE.tuned(log_theta[:, 0].T, shared, first_mode)
+        first_mode["numbers"] = np.ones(4, int)
+        alone, its_gradient = tasks.ONE_MODE.tuned(log_theta[:, 0].T, shared, first_mode)
         predicted = programs.predict(shared, log_theta, batch.measured, 2)
         return value, gradient.reshape(count, 3, 4).T, alone, its_gradient.T, *predicted
 
@@ -87,9 +96,35 @@ def test_tuned_equals_plain(case):
         assert_allclose(ours, theirs, rtol=1e-9, atol=1e-8)
 
 
+@pytest.mark.parametrize("known_heights", [True, False])
+def test_tuned_equals_plain_for_a_building_and_so_does_the_hessian(known_heights):
+    building, truth, _ = example_building(3)
+    plan = np.tile([[0, -18, 18], [-12, 0, 0], [0, 90, 90]], 2)
+    channels = jm.Channels(np.repeat(building.heights[10::10], 3), *plan)
+    exact = building.locate(channels).read(truth.reshape(-1, 3))
+    rng = np.random.default_rng(2)
+    shapes = exact + 0.02 * rng.standard_normal((2, *exact.shape))
+    shapes[1, 2, 0] = np.nan
+    batch = jm.make_problem(building, channels, shapes, 0.02)
+    geometry = jax.tree.map(lambda leaf: leaf[0], batch)
+    shared = tasks.Shared(geometry, tabulate(geometry, 2) if known_heights else None)
+    x = np.repeat(np.log([1, 0.4] * 3), 3)[:, None] + 0.3 * rng.standard_normal((18, 2))
+    items = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), batch.measured), np.array([10.0, 1000])
+
+    def derivatives(task):
+        last = jax.tree.map(lambda leaf: leaf[..., -1], items)
+        return *task.evaluate(x, shared, items), *task.curvature(shared, last, x[:, -1])
+
+    run = lanes.compiled(derivatives, "cpu", "task", hasty=True)
+    for ours, plain in zip(
+        run(tasks.COUPLED), run(replace(tasks.COUPLED, tuned=None)), strict=True
+    ):
+        assert_allclose(ours, plain, rtol=1e-7, atol=1e-6)
+
+
 def test_the_quick_exponential_is_exact_to_rounding():
     distances, beta = np.linspace(0, 1, 2001), 0.02
-    quick = partial(exponential.squared_exponential, distances**2)
+    quick = partial(exponential.squared_exponential, distances[:, None] ** 2)
     value, slope = map(np.ravel, jax.jvp(quick, [np.full((1, 1), beta)], [np.ones((1, 1))]))
     expected = np.exp(-((distances / beta) ** 2) / 2)
     assert_allclose(value, expected, rtol=1e-12, atol=1e-300)
@@ -100,13 +135,15 @@ def test_the_quick_exponential_is_exact_to_rounding():
 
 def test_even_storeys_need_one_exponential_per_station(paper):
     problem = jm.make_problem(paper.structure, paper.sensors, paper.draws(1)[0], 0.02)
-    assert tabulate(problem).pairs.shape == (2, 54)
+    assert tabulate(problem, 2).pairs.shape == (2, 54, 1)
+    assert tabulate(replace(problem, kernel=quadratic), 3).pairs.shape == (2, 54, 1)
+    assert tabulate(replace(problem, kernel=growing), 2).pairs.shape == (2, 6 * 60, 1)
 
 
 def test_this_jax_honours_the_tuning_and_its_loss_would_be_noticed(monkeypatch):
-    check = lanes.check_tuning.__wrapped__
+    check = fusion.check_tuning.__wrapped__
     check()  # a warning would be an error here
-    monkeypatch.setattr(lanes, "keep", lambda values: values)
+    monkeypatch.setattr(fusion, "keep", lambda values: values)
     with pytest.warns(UserWarning, match="will be slow"):
         check()
 

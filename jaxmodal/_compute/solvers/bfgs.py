@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmodal._compute.lanes import keep, total
+from jaxmodal._compute.fusion import keep, total
 from jaxmodal._compute.solvers.task import Limits, Solution, Task, judge, slope
 
 ITEMS_PER_LANE = 128  # a long queue, so that lanes are seldom idle at its end

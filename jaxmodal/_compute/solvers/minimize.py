@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -90,7 +89,7 @@ def minimize(
         if is_transformed or pinned.has_tracers:
             inside = jnp.clip(first, lower, upper)
             x, value, status, evaluations = jax.vmap(
-                lambda item: optimum(partial(flat, shared=None, item=item), inside, limits, solver)
+                lambda item: optimum(Task(flat), item, inside, limits, solver)
             )(batch)
         else:
             starts = np.tile(np.clip(first, lower, upper), (length, 1))

@@ -1,91 +1,141 @@
 """A bounded minimum as a JAX function, differentiated by the implicit function theorem.
 
 At the minimum, the gradient by every variable that no bound holds is zero. Differentiating that
-condition gives the minimum's derivatives, whatever path the search took.
+condition gives the minimum's derivatives, whatever path the search took. Under `vmap`, the searches
+join the solver's queue, as those of any batch do, so that none waits for the slowest.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float
 
-from jaxmodal._compute.linalg import svd
+from jaxmodal._compute.lanes import plain_lanes, platform
 from jaxmodal._compute.solvers.batch import solver_module
+from jaxmodal._compute.solvers.newton import Polished, polish
 from jaxmodal._compute.solvers.task import Limits, Solution, Task
 from jaxmodal._status import Status
 
-_ON_BOUND = 1e-5  # a search may end this near to the bound that holds it
-# Where a search ends on a plateau, the minimum of a variable's own parabola is further than this.
-_PLATEAU = 0.02
-_SINGULAR = 1e-12  # of the largest curvature
-_MOST_NEWTON_STEPS = 5
-_SETTLED = 1e-6  # after a Newton step this short, only rounding is left
-
 Vector = Float[Array, "n"]
-Scalar = Callable[[Vector], Float[Array, ""]]
-
-
-class _Polished(NamedTuple):
-    x: Vector
-    is_free: Bool[Array, "n"]  # neither on a bound nor on a plateau
-    inverse: Float[Array, "n n"]  # of the Hessian, among the free variables
-    step: Float[Array, ""]
-    taken: int
+Plan = Callable[[int], tuple[Any, ...]]  # for so many searches: whether tuned, and the lanes
 
 
 def optimum(
-    function: Scalar, start: Vector, limits: Limits, solver: str, tolerance: float = Task.tolerance
+    task: Task, item: Any, start: Vector, limits: Limits, solver: str, plan: Plan | None = None
 ) -> Solution:
-    """Minimise a function, which may use traced values. The solution has no axis of items."""
-    converted, closure = jax.closure_convert(function, start)
-    constants, start, box = jax.lax.stop_gradient((closure, start, limits))
+    """Minimise `task.function(x, None, item)`. The solution has no axis of items.
 
-    def frozen(x: Vector, *_: None) -> Float[Array, ""]:
-        return converted(x, *constants)
+    Without a `plan`, the function may use traced values. With one, all must be in the item.
+    """
+    if plan is None:
+        task, item = _with_closure_as_item(task, start, item)
+    one = jax.tree.map(lambda x: jnp.asarray(x)[None], (start, item))
+    searched = _queued(partial(_search, task, solver, plan))(*jax.lax.stop_gradient((limits, one)))
+    found, polished = jax.tree.map(lambda x: x[0], searched)
+    held = jnp.where(polished.x >= limits.upper, limits.upper, polished.x)
+    held = jnp.where(polished.x <= limits.lower, limits.lower, held)
+    x = _stationary(task, polished, held, item)
+    return found._replace(x=x, value=task.function(x, None, item))
 
-    task = Task(frozen, tolerance=tolerance)
-    found = solver_module(solver).solve(task, 1, None, box, start[None], None, jnp.int32(1))
-    ended, _, status, evaluations = (field[0] for field in found)
-    polished, is_free, inverse, *_ = _polished(frozen, ended, box, status == Status.CONVERGED)
-    held = jnp.where(polished >= box.upper, limits.upper, polished)
-    held = jnp.where(polished <= box.lower, limits.lower, held)
 
-    def stationarity(x: Vector) -> Vector:
-        gradient = jax.grad(converted)(jnp.where(is_free, x, held), *closure)
+def _with_closure_as_item(task: Task, start: Vector, item: Any) -> tuple[Task, Any]:
+    traced = jax.make_jaxpr(lambda x: task.function(x, None, item))(start)
+
+    def function(x: Vector, _: None, closure: list[Array]) -> Float[Array, ""]:
+        return jax.core.eval_jaxpr(traced.jaxpr, closure, x)[0]
+
+    return Task(function, tolerance=task.tolerance), traced.consts
+
+
+def _queued(search: Callable[[Limits, Any], Any]) -> Callable[[Limits, Any], Any]:
+    """The search, for which `vmap` lengthens the items' axis. A leaf of length 1 serves all."""
+    queued = custom_vmap(search)
+
+    @queued.def_vmap
+    def joined(size: int, is_batched: list[Any], limits: Limits, items: Any) -> tuple[Any, Any]:
+        count = items[0].shape[is_batched[1][0]]
+
+        def flat(x: Array, has_batch: bool, is_start: bool = False) -> Array:
+            if not (has_batch or is_start or len(x) > 1):
+                return x
+            each = x.shape[1 + has_batch :]
+            return jnp.broadcast_to(x, (size, count, *each)).reshape(size * count, *each)
+
+        if any(is_batched[0]):  # a queue has one box
+            axes = jax.tree.map(lambda has_batch: 0 if has_batch else None, tuple(is_batched))
+            results = jax.vmap(search, axes)(limits, items)
+        else:
+            starts = flat(items[0], is_batched[1][0], is_start=True)
+            results = queued(limits, (starts, jax.tree.map(flat, items[1], is_batched[1][1])))
+            results = jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), results)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return queued
+
+
+def _search(
+    task: Task, solver: str, plan: Plan | None, limits: Limits, items: tuple[Array, Any]
+) -> tuple[Solution, Polished]:
+    (starts, item), count = items, len(items[0])
+    if not count:
+        one = jax.tree.map(lambda x: jnp.zeros((1, *x.shape[1:]), x.dtype), items)
+        return jax.tree.map(lambda x: x[:0], _search(task, solver, plan, limits, one))
+    is_tuned, lanes, *_ = plan(count) if plan else (False, plain_lanes(count))
+    leaves, tree = jax.tree.flatten(item)
+    shared = [x[0] if len(x) == 1 else None for x in leaves]
+    own = [None if len(x) == 1 else x for x in leaves]
+
+    def whole(shared: list[Any], own: list[Any]) -> Any:
+        return jax.tree.unflatten(tree, map(lambda x, y: y if x is None else x, shared, own))
+
+    def tuned(x: Array, shared: list[Any], own: list[Any]) -> Any:
+        assert task.tuned is not None
+        return task.tuned(x, None, whole(jax.tree.map(lambda y: y[..., None], shared), own))
+
+    split = replace(
+        task,
+        function=lambda x, *parts: task.function(x, None, whole(*parts)),
+        tuned=tuned if is_tuned else None,
+    )
+    solve = solver_module(solver).solve
+    found = solve(split, min(lanes, count), shared, limits, starts, own, jnp.int32(count))
+
+    def finish(each: tuple[Vector, Array, Any]) -> Polished:
+        x, status, own = each
+        return polish(partial(split.curvature, shared, own), x, limits, status == Status.CONVERGED)
+
+    over_items = partial(jax.lax.map, finish) if platform() == "cpu" else jax.vmap(finish)
+    return found, over_items((found.x, found.status, own))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _stationary(task: Task, polished: Polished, held: Vector, item: Any) -> Vector:
+    """The minimum as it was found, with the derivatives that keep it one."""
+    return polished.x
+
+
+@partial(_stationary.defjvp, symbolic_zeros=True)
+def _stationary_tangent(task: Task, primals: Any, tangents: Any) -> tuple[Vector, Vector]:
+    x, (_, is_free, inverse) = _stationary(task, *primals), primals[0]
+    leaves, tree = jax.tree.flatten(primals[1:])
+    changes = jax.tree.leaves(tangents[1:])
+    moves = {k: change for k, change in enumerate(changes) if not isinstance(change, SymbolicZero)}
+
+    def stationarity(x: Vector, moved: dict[int, Array]) -> Vector:
+        held, item = jax.tree.unflatten(tree, (moved.get(*each) for each in enumerate(leaves)))
+        gradient = jax.grad(task.function)(jnp.where(is_free, x, held), None, item)
         return jnp.where(is_free, gradient, x - held)
 
-    def solve(product: Callable[[Vector], Vector], values: Vector) -> Vector:
-        return jax.lax.custom_linear_solve(
-            product, values, lambda _, b: jnp.where(is_free, inverse @ b, b), symmetric=True
-        )
+    def product(change: Vector) -> Vector:
+        return jax.jvp(partial(stationarity, moved={}), [x], [change])[1]
 
-    x = jax.lax.custom_root(stationarity, polished, lambda _, x: x, solve)
-    return Solution(x, converted(x, *closure), status, evaluations)
-
-
-def _polished(function: Scalar, x: Vector, box: Limits, converged: Bool[Array, ""]) -> _Polished:
-    """Newton steps from a search's tolerance down to rounding, so that refitting is smooth."""
-
-    def newton(last: _Polished) -> _Polished:
-        # If the steps have not settled, the last pass goes back to where the search ended.
-        gives_up = (last.taken == _MOST_NEWTON_STEPS) | ~converged
-        at = jnp.where(gives_up, x, last.x)
-        gradient, curvature = jax.linearize(jax.grad(function), at)
-        hessian = jax.vmap(curvature)(jnp.eye(len(x)))
-        bound = jnp.where(gradient > 0, box.lower, box.upper)
-        on_bound = (jnp.abs(at - bound) < _ON_BOUND) & (gradient != 0) | (box.lower == box.upper)
-        is_free = ~on_bound & ~(jnp.abs(gradient) >= _PLATEAU * jnp.diag(hessian))
-        inverse = _pseudo_inverse(hessian * is_free * is_free[:, None])
-        step = jnp.where(is_free & ~gives_up, inverse @ gradient, 0)
-        moved = jnp.where(on_bound, bound, jnp.clip(at - step, box.lower, box.upper))
-        return _Polished(moved, is_free, inverse, jnp.abs(step).max(), last.taken + 1)
-
-    first = _Polished(x, x != x, jnp.eye(len(x)), jnp.array(jnp.inf), 0)
-    return jax.lax.while_loop(lambda last: ~(last.step < _SETTLED), newton, first)
-
-
-def _pseudo_inverse(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    left, sizes, right = svd(matrix)
-    return right.T * jnp.where(sizes <= _SINGULAR * sizes[0], 0, 1 / sizes) @ left.T
+    _, push = jax.jvp(partial(stationarity, x), [{k: leaves[k] for k in moves}], [moves])
+    return x, jax.lax.custom_linear_solve(
+        product, -push, lambda _, b: jnp.where(is_free, inverse @ b, b), symmetric=True
+    )

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmodal._compute.lanes import total
+from jaxmodal._compute.fusion import spread, total
 from jaxmodal._status import Status
 
 _TOLERANCE_AT_ROUNDING = 1e-3  # the `slope` that will do when a solver can find no lower point
@@ -29,12 +29,30 @@ class Task:
     tuned: Callable[[Any, Any, Any], Any] | None = None
     tolerance: float = 1e-6
 
+    def with_shared(self, shared: Any) -> "Task":
+        """The same, with that argument fixed."""
+        function, tuned = self.function, self.tuned
+        fixed = None if tuned is None else lambda x, _, items: tuned(x, shared, items)
+        return Task(lambda x, _, item: function(x, shared, item), fixed, self.tolerance)
+
     def evaluate(
         self, x: Float[Array, "n lanes"], shared: Any, items: Any
     ) -> tuple[Float[Array, "lanes"], Float[Array, "n lanes"]]:
         """The value and gradient in every lane."""
         plain = jax.vmap(jax.value_and_grad(self.function), (-1, None, -1), -1)
         return (self.tuned or plain)(x, shared, items)
+
+    def curvature(
+        self, shared: Any, item: Any, x: Float[Array, "n"]
+    ) -> tuple[Float[Array, "n"], Float[Array, "n n"]]:
+        """The gradient and the Hessian for one item."""
+        directions, tuned = jnp.eye(len(x)), self.tuned
+        if tuned is None:
+            gradient, along = jax.linearize(lambda x: jax.grad(self.function)(x, shared, item), x)
+            return gradient, jax.vmap(along)(directions)
+        lane, points = jax.tree.map(lambda y: y[..., None], item), spread(x, 1, len(x))
+        gradients, hessian = jax.jvp(lambda x: tuned(x, shared, lane)[1], [points], [directions])
+        return gradients[:, 0], hessian
 
 
 class Limits(NamedTuple):

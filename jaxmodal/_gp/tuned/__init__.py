@@ -1,1 +1,1 @@
-"""The paper's functions again, arranged for large batches on a CPU. See docs/performance.md."""
+"""The paper's functions again, arranged for batches on a CPU. See docs/performance.md."""

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import Chebyshev, Polynomial
 
-from jaxmodal._compute.lanes import keep
+from jaxmodal._compute.fusion import keep
 
 _LEAST = -1021.0  # below this power of two, the result would not be a normal number
 _BIASED = 2.0**52 + 1023  # adding it leaves a whole number's exponent field in the last bits
@@ -17,7 +17,7 @@ _BIASED = 2.0**52 + 1023  # adding it leaves a whole number's exponent field in 
 _SERIES = Chebyshev.interpolate(lambda x: np.expm1(x * math.log(2)) / x, 9, [-0.5, 0.5])
 _TERMS = [1.0, *_SERIES.convert(kind=Polynomial).coef.tolist()]  # of 2ˣ itself
 
-Squares = Float[Array, "pairs"]
+Squares = Float[Array, "pairs lanes"]
 PerMode = Float[Array, "modes lanes"]
 Table = Float[Array, "modes pairs lanes"]
 
@@ -26,7 +26,7 @@ Table = Float[Array, "modes pairs lanes"]
 def squared_exponential(squares: Squares, beta: PerMode) -> Table:
     """Eq. 8 without γ, to rounding, at these squared distances."""
     rate = keep(-0.5 / math.log(2) / beta**2)
-    return keep(_power_of_two(squares[:, None] * rate[:, None]))
+    return keep(_power_of_two(squares * rate[:, None]))
 
 
 @squared_exponential.defjvp
@@ -34,7 +34,7 @@ def _by_beta(at: tuple[Squares, PerMode], moves: tuple[Squares, PerMode]) -> tup
     """The distances never move. The slope is cheaper to form where it is used than to store."""
     squares, beta = at
     table = squared_exponential(squares, beta)
-    return table, table * squares[:, None] * keep(moves[1] / beta**3)[:, None]
+    return table, table * squares * keep(moves[1] / beta**3)[:, None]
 
 
 def _power_of_two(x: Float[Array, "..."]) -> Float[Array, "..."]:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmodal._compute.lanes import keep, total
+from jaxmodal._compute.fusion import keep, total
 from jaxmodal._compute.linalg import cholesky, solve_lower
 
 # XLA does not vectorise a loop over many more arrays than these, so larger systems go otherwise.

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmodal._compute.chunks import chunk_size, map_chunks
-from jaxmodal._compute.lanes import check_tuning, compiled, plain_lanes, platform
+from jaxmodal._compute.fusion import check_tuning
+from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._compute.solvers.batch import make_limits, solve_batch
 from jaxmodal._compute.solvers.task import Solution, Task
 from jaxmodal._errors import InputError, is_traced, traced_error
@@ -18,6 +19,7 @@ from jaxmodal._gp.make_problem import empty_problem
 from jaxmodal._gp.penalty_choice import pinned_penalty
 from jaxmodal._gp.problem import Problem
 from jaxmodal._gp.search import Search, make_search
+from jaxmodal._gp.tasks import COUPLED, ONE_MODE, TUNED_FROM, Shared, kernel_entries, layout
 from jaxmodal._gp.tuned.kernel_table import stretches, tabulate
 from jaxmodal._gp.tuned.quadrature import on_few_nodes
 from jaxmodal._limits import MAX_KERNEL_ENTRIES
@@ -29,11 +31,6 @@ from jaxmodal._structures.line import Structure
 from jaxmodal._structures.measurements import Measurements
 
 SEARCH_OPTIONS = ("extra_penalty", "solver", "kernel", "start", "bounds", "max_evaluations")
-TUNED_FROM = 256  # realisations; fewer are done before the tuned program would have compiled
-_MANY_POINTS, _MOST_TUNED_POINTS = 24, 64
-_TUNED_LANES = 32
-# Numbers of kernel entries, over all lanes.
-_FITS_IN_MEMORY, _FITS_ON_GPU = 6_000_000, 64_000_000
 
 LogTheta = Float[np.ndarray, "realizations modes hyperparameters"]
 
@@ -46,13 +43,14 @@ class GPBatch:
     ) -> None:
         self.structure, self.data, self.options = structure, data, options
         geometry = empty_problem(structure, data.sensors.places, resolve_kernel(options.kernel))
+        geometry = replace(geometry, mode_numbers=(*data.mode_numbers.tolist(),))
         self._set_layout(geometry, *data.shapes.shape[::2])
         observe = compiled(programs.observe, platform())
         self.observations = map_chunks(
             lambda chunk, _: observe(geometry, *chunk), (data.shapes, data.noise), self._chunk
         )
 
-        batch = replace(geometry, **self.observations, mode_numbers=(*data.mode_numbers.tolist(),))
+        batch = replace(geometry, **self.observations)
         self.search = make_search(batch, options.start, options.bounds)
         extra = pinned_penalty(options.extra_penalty, batch, len(self.search.names))
         pieces = extra, self.search.kernel
@@ -61,35 +59,38 @@ class GPBatch:
         size = (*batch.scale.shape, len(self.search.names))
         self.start = np.broadcast_to(np.log(self.search.start), size)
         self.geometry, self.extra = replace(geometry, kernel=self.search.kernel), extra
-        self._may_skip_stations = self.is_tuned and extra is None  # which needs all at once
+        self._is_tuned_line = self.is_tuned and len(geometry.DIRECTIONS) == 1
+        self._may_skip_stations = self._is_tuned_line and extra is None  # which needs all at once
 
     @cached_property
-    def coupled(self) -> programs.Shared:
+    def coupled(self) -> Shared:
         """What the searches of Eq. 14 share."""
         if not self._may_skip_stations:
             return self._shared(self.geometry)
         return self._shared(on_few_nodes(self.geometry, self.search.lower[:, -1].min()))
 
     @cached_property
-    def _stretches(self) -> list[programs.Shared]:
+    def _stretches(self) -> list[Shared]:
         """What the predictions share, for each stretch of the stations."""
-        if not self._may_skip_stations:
-            return [self.coupled]
-        return [self._shared(part) for part in stretches(self.geometry)]
+        if not self._is_tuned_line:
+            return [Shared(self.geometry, extra=self.extra)]
+        parts = stretches(self.geometry) if self._may_skip_stations else [self.geometry]
+        return [self._shared(part, with_variance=True) for part in parts]
 
     def solve_modes(self) -> Iterator[Solution]:
         """Minimise each mode's Eq. 10 in every realisation, a mode at a time."""
         shared = self._shared(self.geometry, with_stations=False)
-        for mode in range(len(self.data.mode_numbers)):
+        for mode, number in enumerate(self.data.mode_numbers):
             items = {name: field[..., mode] for name, field in self._searched().items()}
-            yield self._solve(programs.ONE_MODE, shared, slice(mode, mode + 1), self.start, items)
+            items["numbers"] = np.full(len(self.start), number)
+            yield self._solve(ONE_MODE, shared, slice(mode, mode + 1), self.start, items)
 
     def solve_coupled(
         self, penalty: Float[np.ndarray, "rows"], rows: Any = slice(None)
     ) -> Solution:
         """Minimise Eq. 14 in some of the realisations, each with its own λ."""
         items = {name: field[rows] for name, field in self._searched().items()}, penalty
-        return self._solve(programs.COUPLED, self.coupled, slice(None), self.start[rows], items)
+        return self._solve(COUPLED, self.coupled, slice(None), self.start[rows], items)
 
     def predict(self, log_theta: LogTheta, rows: Any = slice(None)) -> tuple[np.ndarray, ...]:
         """The mean, the standard deviation and the objective without λ's term."""
@@ -133,9 +134,10 @@ class GPBatch:
             fit = replace(fit, covariance=covariance, drift_covariance=of_steps / storeys**2)
         return fit, unpenalized
 
-    def _shared(self, geometry: Problem, *, with_stations: bool = True) -> programs.Shared:
-        table = tabulate(geometry, with_stations=with_stations) if self.is_tuned else None
-        return programs.Shared(geometry, table, self.extra)
+    def _shared(self, geometry: Problem, **needs: bool) -> Shared:
+        count = len(self.search.names) // len(geometry.DIRECTIONS)
+        table = tabulate(geometry, count, **needs) if self.is_tuned else None
+        return Shared(geometry, table, self.extra)
 
     def _searched(self) -> dict[str, np.ndarray]:
         """The data that the objective reads. The solver copies them at every step."""
@@ -145,29 +147,21 @@ class GPBatch:
     def _set_layout(self, geometry: Problem, realizations: int, modes: int) -> None:
         """Choose the plain or the tuned evaluation, and how many realisations run side by side."""
         points, stations = len(geometry.points), len(geometry.stations)
-        directions = len(geometry.DIRECTIONS)
-        entries = modes * directions * points * (points + stations)
-        if entries > MAX_KERNEL_ENTRIES:
+        if (entries := kernel_entries(geometry, modes)) > MAX_KERNEL_ENTRIES:
             raise InputError(
                 f"{modes} modes, {len(self.data.sensors):,} sensors and {stations:,} stations need "
                 f"{entries:.2g} kernel entries, above the limit of {MAX_KERNEL_ENTRIES:.2g}; "
                 "use fewer stations, or expand fewer modes at once"
             )
         size = max(realizations, TUNED_FROM if self.options.reproducible else 1)
-        on_cpu = platform() == "cpu"
-        is_large = size >= TUNED_FROM and points <= _MOST_TUNED_POINTS and directions == 1
-        self.is_tuned = on_cpu and is_large and self.options.solver == "bfgs"
+        self.is_tuned, self.lanes, room = layout(points, entries, self.options.solver, size)
         if self.is_tuned:
             check_tuning()
-        in_cache = _TUNED_LANES if points <= _MANY_POINTS else _TUNED_LANES // 2
-        wanted = in_cache if self.is_tuned else plain_lanes(size)
-        budget = _FITS_IN_MEMORY if on_cpu else _FITS_ON_GPU
-        self.lanes = chunk_size(budget, entries, wanted)
-        blocks = 32 if size >= TUNED_FROM and on_cpu else 1
-        self._chunk = self.lanes * chunk_size(budget, self.lanes * entries, blocks)
+        blocks = 32 if size >= TUNED_FROM and platform() == "cpu" else 1
+        self._chunk = self.lanes * chunk_size(room, self.lanes, blocks)
 
     def _solve(
-        self, task: Task, shared: programs.Shared, modes: slice, start: LogTheta, items: Any
+        self, task: Task, shared: Shared, modes: slice, start: LogTheta, items: Any
     ) -> Solution:
         """The solution has x as (realizations, modes, hyperparameters)."""
         lower, upper = (np.log(bound[modes]).T for bound in (self.search.lower, self.search.upper))
