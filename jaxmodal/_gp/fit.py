@@ -113,9 +113,8 @@ def _fit(
     if penalty is None and extra is None:
         own = problem.measured | {"numbers": problem.mode_number_array()}
         by_mode = {name: jnp.moveaxis(x, -1, 0) for name, x in own.items()}
-        found = jax.lax.map(
-            lambda x: search(ONE_MODE, arrays | x[0], *x[1:]), (by_mode, start, lower, upper)
-        )
+        each_mode = jax.vmap(lambda own, *box: search(ONE_MODE, arrays | own, *box))
+        found = each_mode(by_mode, start, lower, upper)
         log_theta = found.x
     else:
         found = search(COUPLED, (arrays, penalty), *(x.T.ravel() for x in (start, lower, upper)))

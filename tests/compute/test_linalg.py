@@ -64,7 +64,8 @@ def test_the_package_calls_no_other_lapack_from_jax():
         r"(?:jnp|jax\.scipy|lax)\.linalg\.(?!norm|diagonal|block_diag)\w+|from jax\.scipy\.linalg"
     )
     files = Path(jm.__file__).parent.rglob("*.py")
-    assert [x.name for x in files if unsafe.search(x.read_text("utf-8"))] == ["linalg.py"]
+    found = {x.name for x in files if unsafe.search(x.read_text("utf-8"))}
+    assert found == {"linalg.py", "disk_cache.py"}  # which factorises one matrix, to link LAPACK
 
 
 def test_the_call_that_used_to_hang_returns():

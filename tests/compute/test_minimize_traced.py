@@ -53,3 +53,10 @@ def test_a_pytree_with_bounds_for_each_leaf_or_for_all():
 def test_a_function_in_numpy_is_refused():
     with pytest.raises(jm.InputError, match=r"use jax\.numpy"):
         jm.minimize(lambda x, item: np.exp(x), 0.0, TARGETS, (-1, 1))
+
+
+def test_a_second_derivative_survives_a_scan():
+    def summed(target):
+        return jax.lax.map(lambda k: logarithms(k * target[None]).x[0], jnp.array([1.0, 2])).sum()
+
+    assert_allclose(jax.jit(jax.hessian(summed))(2.0), -2 / 2.0**2, rtol=1e-5)

@@ -13,9 +13,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
+from jaxmodal._compute.implicit import implicit
 from jaxmodal._compute.lanes import plain_lanes, platform
 from jaxmodal._compute.solvers.batch import solver_module
 from jaxmodal._compute.solvers.newton import Polished, polish
@@ -40,7 +40,8 @@ def optimum(
     found, polished = jax.tree.map(lambda x: x[0], searched)
     held = jnp.where(polished.x >= limits.upper, limits.upper, polished.x)
     held = jnp.where(polished.x <= limits.lower, limits.lower, held)
-    x = _stationary(task, polished, held, item)
+    leaves, tree = jax.tree.flatten((polished, held, item))
+    x = implicit(polished.x, leaves, partial(_tangent, task, tree))
     return found._replace(x=x, value=task.function(x, None, item))
 
 
@@ -68,8 +69,9 @@ def _queued(search: Callable[[Limits, Any], Any]) -> Callable[[Limits, Any], Any
             return jnp.broadcast_to(x, (size, count, *each)).reshape(size * count, *each)
 
         if any(is_batched[0]):  # a queue has one box
-            axes = jax.tree.map(lambda has_batch: 0 if has_batch else None, tuple(is_batched))
-            results = jax.vmap(search, axes)(limits, items)
+            marks = tuple(is_batched)
+            pick = lambda k: jax.tree.map(lambda x, on: x[k] if on else x, (limits, items), marks)  # noqa: E731
+            results = _over_items(lambda k: queued(*pick(k)), jnp.arange(size))
         else:
             starts = flat(items[0], is_batched[1][0], is_start=True)
             results = queued(limits, (starts, jax.tree.map(flat, items[1], is_batched[1][1])))
@@ -110,25 +112,22 @@ def _search(
         x, status, own = each
         return polish(partial(split.curvature, shared, own), x, limits, status == Status.CONVERGED)
 
-    over_items = partial(jax.lax.map, finish) if platform() == "cpu" else jax.vmap(finish)
-    return found, over_items((found.x, found.status, own))
+    return found, _over_items(finish, (found.x, found.status, own))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _stationary(task: Task, polished: Polished, held: Vector, item: Any) -> Vector:
-    """The minimum as it was found, with the derivatives that keep it one."""
-    return polished.x
+def _over_items(function: Callable[[Any], Any], items: Any) -> Any:
+    """In turn on a CPU, so that no loop waits for another; at once on a GPU."""
+    return jax.lax.map(function, items) if platform() == "cpu" else jax.vmap(function)(items)
 
 
-@partial(_stationary.defjvp, symbolic_zeros=True)
-def _stationary_tangent(task: Task, primals: Any, tangents: Any) -> tuple[Vector, Vector]:
-    x, (_, is_free, inverse) = _stationary(task, *primals), primals[0]
-    leaves, tree = jax.tree.flatten(primals[1:])
-    changes = jax.tree.leaves(tangents[1:])
-    moves = {k: change for k, change in enumerate(changes) if not isinstance(change, SymbolicZero)}
+def _tangent(
+    task: Task, tree: Any, x: Vector, leaves: list[Array], moves: dict[int, Array]
+) -> Vector:
+    """The change that keeps x a minimum."""
+    (_, is_free, inverse), _, _ = jax.tree.unflatten(tree, leaves)
 
     def stationarity(x: Vector, moved: dict[int, Array]) -> Vector:
-        held, item = jax.tree.unflatten(tree, (moved.get(*each) for each in enumerate(leaves)))
+        _, held, item = jax.tree.unflatten(tree, (moved.get(*each) for each in enumerate(leaves)))
         gradient = jax.grad(task.function)(jnp.where(is_free, x, held), None, item)
         return jnp.where(is_free, gradient, x - held)
 
@@ -136,6 +135,6 @@ def _stationary_tangent(task: Task, primals: Any, tangents: Any) -> tuple[Vector
         return jax.jvp(partial(stationarity, moved={}), [x], [change])[1]
 
     _, push = jax.jvp(partial(stationarity, x), [{k: leaves[k] for k in moves}], [moves])
-    return x, jax.lax.custom_linear_solve(
+    return jax.lax.custom_linear_solve(
         product, -push, lambda _, b: jnp.where(is_free, inverse @ b, b), symmetric=True
     )
