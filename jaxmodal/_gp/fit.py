@@ -10,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from jaxmodal._compute.implicit import with_shortcut
+from jaxmodal._compute.joined import as_batch, in_lanes
 from jaxmodal._compute.precision import require_x64
 from jaxmodal._compute.solvers.batch import make_limits
-from jaxmodal._compute.solvers.optimum import optimum
+from jaxmodal._compute.solvers.optimum import Plan, optimum
 from jaxmodal._compute.solvers.task import Limits, Solution, Task
 from jaxmodal._errors import InputError, is_traced
 from jaxmodal._gp.objective import ExtraPenalty
@@ -20,7 +22,15 @@ from jaxmodal._gp.penalty_choice import checked_penalty, pinned_penalty
 from jaxmodal._gp.problem import Problem
 from jaxmodal._gp.regression import posterior
 from jaxmodal._gp.search import make_search
-from jaxmodal._gp.tasks import COUPLED, ONE_MODE, Shared, kernel_entries, layout
+from jaxmodal._gp.tasks import (
+    COUPLED,
+    ONE_MODE,
+    Data,
+    Shared,
+    kernel_entries,
+    layout,
+    tuned_posterior,
+)
 from jaxmodal._status import Status
 
 
@@ -119,8 +129,22 @@ def _fit(
     else:
         found = search(COUPLED, (arrays, penalty), *(x.T.ravel() for x in (start, lower, upper)))
         log_theta = found.x.reshape(-1, len(start)).T
-    (mean, std), status = posterior(log_theta, problem), found.status.max()
+    if plan is None or len(problem.DIRECTIONS) > 1:
+        mean, std = posterior(log_theta, problem)
+    else:
+        plain = lambda x, arrays: posterior(x, shared.problem(arrays))  # noqa: E731
+        quick = partial(as_batch, partial(_posteriors, shared, plan), None)
+        mean, std = with_shortcut(plain, quick, log_theta, arrays)
+    status = found.status.max()
     return Fitted(log_theta, mean, std, found.value.sum(), status == Status.CONVERGED, status)
+
+
+def _posteriors(shared: Shared, plan: Plan, _: None, log_theta: Array, data: Data) -> Any:
+    is_tuned, lanes, _ = plan(len(log_theta))
+    if is_tuned:
+        return in_lanes(partial(tuned_posterior, shared), lanes, log_theta, data)[:2]
+    data = {name: jnp.broadcast_to(x, (len(log_theta), *x.shape[1:])) for name, x in data.items()}
+    return jax.vmap(lambda x, data: posterior(x, shared.problem(data)))(log_theta, data)
 
 
 _compiled_fit = jax.jit(_fit, static_argnums=(0, 1, 2))

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmodal._compute.chunks import chunk_size
+from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.lanes import plain_lanes, platform
 from jaxmodal._compute.solvers.task import Task
 from jaxmodal._gp.objective import TOLERANCE, ExtraPenalty, total_objective
@@ -28,6 +29,7 @@ _FITS_IN_MEMORY, _FITS_ON_GPU = 6_000_000, 64_000_000
 Data = dict[str, Any]  # the fields of a `Problem` that belong to one realisation, or to many
 Vector = Float[Array, "n"]
 InLanes = Float[Array, "n lanes"]
+Shapes = Float[Array, "stations modes lanes"]
 Evaluated = tuple[Float[Array, "lanes"], InLanes]
 
 
@@ -70,6 +72,16 @@ def layout(points: int, entries: int, solver: str, realizations: int) -> Layout:
     room = (_FITS_IN_MEMORY if on_cpu else _FITS_ON_GPU) // entries
     lanes = chunk_size(room, 1, in_cache if is_tuned else plain_lanes(realizations))
     return Layout(is_tuned, lanes, room)
+
+
+def tuned_posterior(
+    shared: Shared, log_theta: Float[Array, "modes hyperparameters lanes"], data: Data
+) -> tuple[Shapes, Shapes, Float[Array, "modes lanes"]]:
+    """For a line, with the lanes last: the mean, the standard deviation and Eq. 10."""
+    problem = shared.in_lanes(data)
+    table = shared.table or every_pair(problem, with_variance=True)
+    mean, std, value = tuned.posterior(keep(log_theta.swapaxes(0, 1)), problem, table)
+    return mean.swapaxes(0, 1) * problem.scale, std.swapaxes(0, 1) * problem.scale, value
 
 
 def _one_mode(x: Vector, shared: Shared, data: Data) -> Float[Array, ""]:

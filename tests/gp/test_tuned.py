@@ -112,14 +112,11 @@ def test_tuned_equals_plain_for_a_building_and_so_does_the_hessian(known_heights
     items = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), batch.measured), np.array([10.0, 1000])
 
     def derivatives(task):
-        last = jax.tree.map(lambda leaf: leaf[..., -1], items)
-        return *task.evaluate(x, shared, items), *task.curvature(shared, last, x[:, -1])
+        return jax.jvp(lambda x: task.evaluate(x, shared, items), [x], [np.cos(7 * x)])
 
     run = lanes.compiled(derivatives, "cpu", "task", hasty=True)
-    for ours, plain in zip(
-        run(tasks.COUPLED), run(replace(tasks.COUPLED, tuned=None)), strict=True
-    ):
-        assert_allclose(ours, plain, rtol=1e-7, atol=1e-6)
+    close = partial(assert_allclose, rtol=1e-7, atol=1e-6)
+    jax.tree.map(close, run(tasks.COUPLED), run(replace(tasks.COUPLED, tuned=None)))
 
 
 def test_the_quick_exponential_is_exact_to_rounding():

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmodal._compute.fusion import keep, total
-from jaxmodal._compute.solvers.task import Limits, Solution, Task, judge, slope
+from jaxmodal._compute.solvers.task import PLATEAU, Limits, Solution, Task, judge, slope
 
 ITEMS_PER_LANE = 128  # a long queue, so that lanes are seldom idle at its end
 
@@ -22,6 +22,7 @@ _DOUBTFUL_STEP = 1e-5  # if even this is too long, the inverse Hessian has decay
 _AT_BOUND = 1e-6  # without a margin, a search can creep toward a bound for ever
 _SUFFICIENT_DECREASE = 1e-4
 _LEAST_CURVATURE = 0.4  # Powell's damping, as a share of the curvature that was expected
+_SMOOTH = 1e-12  # a slope at which only rounding is left of the error
 _ROUNDING = 1e-9  # a relative change of value too small to be trusted
 
 Vector = Float[Array, "n lanes"]
@@ -74,6 +75,9 @@ def solve(
 
         steepness = keep(slope(search.x, search.value, search.gradient, limits))
         going = (steepness > task.tolerance) & (search.radius > _SHORTEST_STEP)
+        if task.goes_to_rounding:
+            is_near = total((search.trial - search.x) ** 2) < PLATEAU**2
+            going |= (steepness > _SMOOTH) & is_near & (search.radius > _DOUBTFUL_STEP)
         going &= jnp.isfinite(search.value) & (search.evaluations < limits.evaluations)
         row = jnp.vstack([search.x, search.value, steepness, search.evaluations])
         target = jnp.where(queue.serving < count, queue.serving, capacity)

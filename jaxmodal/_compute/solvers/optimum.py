@@ -12,17 +12,21 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
-from jaxmodal._compute.implicit import implicit
-from jaxmodal._compute.lanes import plain_lanes, platform
+from jaxmodal._compute.fusion import spread
+from jaxmodal._compute.implicit import implicit, moving
+from jaxmodal._compute.joined import as_batch, in_lanes, in_turn
+from jaxmodal._compute.lanes import plain_lanes
+from jaxmodal._compute.linalg import eigh
 from jaxmodal._compute.solvers.batch import solver_module
-from jaxmodal._compute.solvers.newton import Polished, polish
-from jaxmodal._compute.solvers.task import Limits, Solution, Task
-from jaxmodal._status import Status
+from jaxmodal._compute.solvers.task import PLATEAU, Limits, Solution, Task
+
+_ON_BOUND = 1e-5  # a search may end this near to the bound that holds it
+_SINGULAR = 1e-12  # of the largest curvature
 
 Vector = Float[Array, "n"]
+Matrix = Float[Array, "n n"]
 Plan = Callable[[int], tuple[Any, ...]]  # for so many searches: whether tuned, and the lanes
 
 
@@ -35,14 +39,14 @@ def optimum(
     """
     if plan is None:
         task, item = _with_closure_as_item(task, start, item)
-    one = jax.tree.map(lambda x: jnp.asarray(x)[None], (start, item))
-    searched = _queued(partial(_search, task, solver, plan))(*jax.lax.stop_gradient((limits, one)))
-    found, polished = jax.tree.map(lambda x: x[0], searched)
-    held = jnp.where(polished.x >= limits.upper, limits.upper, polished.x)
-    held = jnp.where(polished.x <= limits.lower, limits.lower, held)
-    leaves, tree = jax.tree.flatten((polished, held, item))
-    x = implicit(polished.x, leaves, partial(_tangent, task, tree))
-    return found._replace(x=x, value=task.function(x, None, item))
+    task = replace(task, goes_to_rounding=True)
+    found = as_batch(partial(_search, task, plan, solver), limits, start, item)
+    x = implicit(found.x, (limits.lower, limits.upper, item), partial(_change, task, plan))
+
+    def value_change(_: Array, inputs: tuple[Vector, Any], moves: dict[int, Array]) -> Array:
+        return moving(lambda x, item: task.function(x, None, item), inputs, moves)[1]
+
+    return found._replace(x=x, value=implicit(found.value, (x, item), value_change))
 
 
 def _with_closure_as_item(task: Task, start: Vector, item: Any) -> tuple[Task, Any]:
@@ -51,47 +55,13 @@ def _with_closure_as_item(task: Task, start: Vector, item: Any) -> tuple[Task, A
     def function(x: Vector, _: None, closure: list[Array]) -> Float[Array, ""]:
         return jax.core.eval_jaxpr(traced.jaxpr, closure, x)[0]
 
-    return Task(function, tolerance=task.tolerance), traced.consts
+    return replace(task, function=function, tuned=None), traced.consts
 
 
-def _queued(search: Callable[[Limits, Any], Any]) -> Callable[[Limits, Any], Any]:
-    """The search, for which `vmap` lengthens the items' axis. A leaf of length 1 serves all."""
-    queued = custom_vmap(search)
-
-    @queued.def_vmap
-    def joined(size: int, is_batched: list[Any], limits: Limits, items: Any) -> tuple[Any, Any]:
-        count = items[0].shape[is_batched[1][0]]
-
-        def flat(x: Array, has_batch: bool, is_start: bool = False) -> Array:
-            if not (has_batch or is_start or len(x) > 1):
-                return x
-            each = x.shape[1 + has_batch :]
-            return jnp.broadcast_to(x, (size, count, *each)).reshape(size * count, *each)
-
-        if any(is_batched[0]):  # a queue has one box
-            marks = tuple(is_batched)
-            pick = lambda k: jax.tree.map(lambda x, on: x[k] if on else x, (limits, items), marks)  # noqa: E731
-            results = _over_items(lambda k: queued(*pick(k)), jnp.arange(size))
-        else:
-            starts = flat(items[0], is_batched[1][0], is_start=True)
-            results = queued(limits, (starts, jax.tree.map(flat, items[1], is_batched[1][1])))
-            results = jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), results)
-        return results, jax.tree.map(lambda _: True, results)
-
-    return queued
-
-
-def _search(
-    task: Task, solver: str, plan: Plan | None, limits: Limits, items: tuple[Array, Any]
-) -> tuple[Solution, Polished]:
-    (starts, item), count = items, len(items[0])
-    if not count:
-        one = jax.tree.map(lambda x: jnp.zeros((1, *x.shape[1:]), x.dtype), items)
-        return jax.tree.map(lambda x: x[:0], _search(task, solver, plan, limits, one))
+def _for_batch(task: Task, plan: Plan | None, count: int, items: Any) -> tuple[Task, int, Any, Any]:
+    """The task as so many items run it, its lanes, and the leaves that they share and own."""
     is_tuned, lanes, *_ = plan(count) if plan else (False, plain_lanes(count))
-    leaves, tree = jax.tree.flatten(item)
-    shared = [x[0] if len(x) == 1 else None for x in leaves]
-    own = [None if len(x) == 1 else x for x in leaves]
+    leaves, tree = jax.tree.flatten(items)
 
     def whole(shared: list[Any], own: list[Any]) -> Any:
         return jax.tree.unflatten(tree, map(lambda x, y: y if x is None else x, shared, own))
@@ -105,36 +75,55 @@ def _search(
         function=lambda x, *parts: task.function(x, None, whole(*parts)),
         tuned=tuned if is_tuned else None,
     )
+    shared = [x[0] if len(x) == 1 else None for x in leaves]
+    return split, min(lanes, count), shared, [None if len(x) == 1 else x for x in leaves]
+
+
+def _search(
+    task: Task, plan: Plan | None, solver: str, limits: Limits, starts: Array, items: Any
+) -> Solution:
+    task, lanes, shared, own = _for_batch(task, plan, len(starts), items)
     solve = solver_module(solver).solve
-    found = solve(split, min(lanes, count), shared, limits, starts, own, jnp.int32(count))
-
-    def finish(each: tuple[Vector, Array, Any]) -> Polished:
-        x, status, own = each
-        return polish(partial(split.curvature, shared, own), x, limits, status == Status.CONVERGED)
-
-    return found, _over_items(finish, (found.x, found.status, own))
+    return solve(task, lanes, shared, limits, starts, own, jnp.int32(len(starts)))
 
 
-def _over_items(function: Callable[[Any], Any], items: Any) -> Any:
-    """In turn on a CPU, so that no loop waits for another; at once on a GPU."""
-    return jax.lax.map(function, items) if platform() == "cpu" else jax.vmap(function)(items)
+def _curvature(task: Task, plan: Plan | None, _: None, x: Array, items: Any) -> tuple[Array, Array]:
+    """Every item's gradient and Hessian."""
+    task, lanes, shared, own = _for_batch(task, plan, len(x), items)
+
+    def block(x: Float[Array, "n lanes"], own: Any) -> tuple[Array, Array]:
+        gradient, along = jax.linearize(lambda x: task.evaluate(x, shared, own)[1], x)
+        return gradient, in_turn(lambda way: along(spread(way, 1, lanes)), jnp.eye(len(x)))
+
+    return in_lanes(block, lanes, x, own)
 
 
-def _tangent(
-    task: Task, tree: Any, x: Vector, leaves: list[Array], moves: dict[int, Array]
+def _change(
+    task: Task, plan: Plan | None, x: Vector, inputs: tuple, moves: dict[int, Array]
 ) -> Vector:
     """The change that keeps x a minimum."""
-    (_, is_free, inverse), _, _ = jax.tree.unflatten(tree, leaves)
+    gradient, hessian = as_batch(partial(_curvature, task, plan), None, x, inputs[2])
+    at, lower, upper = jax.lax.stop_gradient((x, *inputs[:2]))
+    on_bound = jnp.abs(at - jnp.where(gradient > 0, lower, upper)) < _ON_BOUND
+    on_bound = on_bound & (gradient != 0) | (lower == upper)
+    is_free = ~on_bound & ~(jnp.abs(gradient) >= PLATEAU * jnp.diag(hessian))
+    inverse = _pseudo_inverse(hessian * is_free * is_free[:, None])
 
-    def stationarity(x: Vector, moved: dict[int, Array]) -> Vector:
-        _, held, item = jax.tree.unflatten(tree, (moved.get(*each) for each in enumerate(leaves)))
-        gradient = jax.grad(task.function)(jnp.where(is_free, x, held), None, item)
-        return jnp.where(is_free, gradient, x - held)
+    def stationarity(x: Vector, lower: Vector, upper: Vector, item: Any) -> Vector:
+        held = jnp.where(on_bound, jnp.where(gradient > 0, lower, upper), at)
+        slope = jax.grad(task.function)(jnp.where(is_free, x, held), None, item)
+        return jnp.where(is_free, slope, x - held)
 
     def product(change: Vector) -> Vector:
-        return jax.jvp(partial(stationarity, moved={}), [x], [change])[1]
+        return jax.jvp(lambda x: stationarity(x, *inputs), [x], [change])[1]
 
-    _, push = jax.jvp(partial(stationarity, x), [{k: leaves[k] for k in moves}], [moves])
+    _, push = moving(partial(stationarity, x), inputs, moves)
     return jax.lax.custom_linear_solve(
         product, -push, lambda _, b: jnp.where(is_free, inverse @ b, b), symmetric=True
     )
+
+
+def _pseudo_inverse(symmetric: Matrix) -> Matrix:
+    values, vectors, _ = eigh(symmetric)
+    is_zero = jnp.abs(values) <= _SINGULAR * jnp.abs(values).max()
+    return vectors * jnp.where(is_zero, 0, 1 / values) @ vectors.T

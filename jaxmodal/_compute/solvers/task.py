@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmodal._compute.fusion import spread, total
+from jaxmodal._compute.fusion import total
 from jaxmodal._status import Status
 
 _TOLERANCE_AT_ROUNDING = 1e-3  # the `slope` that will do when a solver can find no lower point
+PLATEAU = 0.02  # where the slope is within tolerance, a minimum further off than this is on a flat
 # Why a user's function could not be traced.
 NOT_JAX = "but it needs plain numbers: use jax.numpy for NumPy and math, and jnp.where for `if`"
 
@@ -22,12 +23,14 @@ class Task:
     """A function `(x, shared, item) -> scalar` to minimise over the vector x, for many items.
 
     `tuned`, if given, is its value and gradient for many items at once, with the lanes last.
-    A search ends when its `slope` is within `tolerance`.
+    A search ends when its `slope` is within `tolerance`. If it `goes_to_rounding`, "bfgs" then
+    takes the few short steps that make the minimum a smooth function of the data.
     """
 
     function: Callable[[Any, Any, Any], Any]
     tuned: Callable[[Any, Any, Any], Any] | None = None
     tolerance: float = 1e-6
+    goes_to_rounding: bool = False
 
     def with_shared(self, shared: Any) -> "Task":
         """The same, with that argument fixed."""
@@ -41,18 +44,6 @@ class Task:
         """The value and gradient in every lane."""
         plain = jax.vmap(jax.value_and_grad(self.function), (-1, None, -1), -1)
         return (self.tuned or plain)(x, shared, items)
-
-    def curvature(
-        self, shared: Any, item: Any, x: Float[Array, "n"]
-    ) -> tuple[Float[Array, "n"], Float[Array, "n n"]]:
-        """The gradient and the Hessian for one item."""
-        directions, tuned = jnp.eye(len(x)), self.tuned
-        if tuned is None:
-            gradient, along = jax.linearize(lambda x: jax.grad(self.function)(x, shared, item), x)
-            return gradient, jax.vmap(along)(directions)
-        lane, points = jax.tree.map(lambda y: y[..., None], item), spread(x, 1, len(x))
-        gradients, hessian = jax.jvp(lambda x: tuned(x, shared, lane)[1], [points], [directions])
-        return gradients[:, 0], hessian
 
 
 class Limits(NamedTuple):

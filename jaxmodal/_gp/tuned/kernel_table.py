@@ -94,13 +94,16 @@ def tabulate(
     return jax.device_put(_table(pairs[..., None], index, problem, len(stations)))
 
 
-def every_pair(problem: Problem, *, with_stations: bool = True) -> KernelTable:
+def every_pair(
+    problem: Problem, *, with_stations: bool = True, with_variance: bool = False
+) -> KernelTable:
     """The table for traced heights, which have the lanes last."""
     points, stations = problem.points, problem.stations[: None if with_stations else 0]
     lanes = max(points.shape[-1], stations.shape[-1])
     points, stations = (jnp.broadcast_to(x, (len(x), lanes)) for x in (points, stations))
     pairs = jnp.stack(jnp.broadcast_arrays(points[:, None], jnp.vstack([points, stations])))
     pairs = pairs.reshape(2, -1, lanes)
+    pairs = jnp.hstack([pairs, jnp.stack([stations, stations])]) if with_variance else pairs
     return _table(pairs, np.arange(pairs.shape[1]), problem, len(stations))
 
 

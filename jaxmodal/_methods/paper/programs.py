@@ -1,16 +1,16 @@
 """What a batch of the paper's problems needs before and after its searches."""
 
+from functools import partial
+
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmodal._compute.fusion import keep
+from jaxmodal._compute.joined import in_lanes
 from jaxmodal._gp.covariance import local_covariance
 from jaxmodal._gp.make_problem import with_measurements
 from jaxmodal._gp.problem import Problem
 from jaxmodal._gp.regression import nlml, posterior
-from jaxmodal._gp.tasks import Data, Shared
-from jaxmodal._gp.tuned import evaluation as tuned
+from jaxmodal._gp.tasks import Data, Shared, tuned_posterior
 
 Measured = Float[Array, "batch sensors modes"]
 Expanded = Float[Array, "batch stations modes"]
@@ -29,18 +29,8 @@ def predict(
     def plain(log_theta: Array, data: Data) -> tuple[Array, Array, Array]:
         return *posterior(log_theta, shared.problem(data)), nlml(log_theta, shared.problem(data))
 
-    def in_lanes(log_theta: Array, data: Data) -> tuple[Array, Array, Array]:
-        assert shared.table is not None
-        lanes_last = keep({name: jnp.moveaxis(x, 0, -1) for name, x in data.items()})
-        mean, std, value = tuned.posterior(
-            keep(log_theta.T), shared.in_lanes(lanes_last), shared.table
-        )
-        return mean.T * data["scale"][:, None], std.T * data["scale"][:, None], value.T
-
-    block = jax.vmap(plain) if shared.table is None else in_lanes
-    blocks = jax.tree.map(lambda x: x.reshape(-1, lanes, *x.shape[1:]), (log_theta, data))
-    results = jax.lax.map(lambda each: block(*each), blocks)
-    mean, std, values = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), results)
+    each = jax.vmap(plain, -1, -1) if shared.table is None else partial(tuned_posterior, shared)
+    mean, std, values = in_lanes(each, lanes, log_theta, data)
     extra = 0 if shared.extra is None else jax.vmap(shared.extra)(log_theta, mean)
     return mean, std, values.sum(axis=1) + extra
 
