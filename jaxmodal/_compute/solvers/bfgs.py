@@ -23,6 +23,7 @@ _AT_BOUND = 1e-6  # without a margin, a search can creep toward a bound for ever
 _SUFFICIENT_DECREASE = 1e-4
 _LEAST_CURVATURE = 0.4  # Powell's damping, as a share of the curvature that was expected
 _SMOOTH = 1e-12  # a slope at which only rounding is left of the error
+_FINAL_STEPS = 6  # at most, for each variable, on the way there
 _ROUNDING = 1e-9  # a relative change of value too small to be trusted
 
 Vector = Float[Array, "n lanes"]
@@ -48,6 +49,7 @@ class _Queue(NamedTuple):
     serving: Int[Array, "lanes"]
     waiting: Int[Array, ""]  # the first item that no lane has taken
     results: Float[Array, "items+1 n+3"]  # the last row takes what idle lanes write
+    final_steps: Scalar  # taken within the tolerance
 
 
 def solve(
@@ -71,13 +73,17 @@ def solve(
         is_new = queue.search.evaluations == 0
         trial = keep(jnp.where(is_new, first, queue.search.trial))
         value, gradient = keep(task.evaluate(trial, shared, item))
-        search = _propose(_learn(queue.search._replace(trial=trial), value, gradient), limits)
+        is_final = queue.final_steps > 0 if task.goes_to_rounding else False
+        search = _learn(queue.search._replace(trial=trial), value, gradient, is_final)
+        search = _propose(search, limits)
 
         steepness = keep(slope(search.x, search.value, search.gradient, limits))
-        going = (steepness > task.tolerance) & (search.radius > _SHORTEST_STEP)
+        going, final_steps = steepness > task.tolerance, queue.final_steps
         if task.goes_to_rounding:
+            final_steps += ~going
             is_near = total((search.trial - search.x) ** 2) < PLATEAU**2
-            going |= (steepness > _SMOOTH) & is_near & (search.radius > _DOUBTFUL_STEP)
+            going |= (steepness > _SMOOTH) & is_near & (final_steps < _FINAL_STEPS * (n + 1))
+        going &= search.radius > _SHORTEST_STEP * jnp.where(is_final, 1e-4, 1)
         going &= jnp.isfinite(search.value) & (search.evaluations < limits.evaluations)
         row = jnp.vstack([search.x, search.value, steepness, search.evaluations])
         target = jnp.where(queue.serving < count, queue.serving, capacity)
@@ -87,19 +93,20 @@ def solve(
             jnp.where(going, queue.serving, place - 1),
             place[-1],
             queue.results.at[target].set(row.T, mode="promise_in_bounds"),
+            final_steps * going if task.goes_to_rounding else final_steps,
         )
 
     vector, scalar = jnp.zeros((n, lanes)), jnp.zeros(lanes)
     idle = _Search(vector, scalar, vector, jnp.zeros((n, n, lanes)), vector, scalar, scalar, scalar)
     serving = jnp.arange(lanes, dtype=jnp.int32)
-    queue = _Queue(idle, serving, jnp.int32(lanes), jnp.zeros((capacity + 1, n + 3)))
+    queue = _Queue(idle, serving, jnp.int32(lanes), jnp.zeros((capacity + 1, n + 3)), scalar)
     results = jax.lax.while_loop(lambda q: q.serving.min() < count, advance, queue).results[:-1]
     value, steepness, evaluations = results[:, n:].T
     status = judge(task, value, steepness, evaluations >= limits.evaluations)
     return Solution(results[:, :n], value, status, evaluations.astype(int))
 
 
-def _learn(search: _Search, value: Scalar, gradient: Vector) -> _Search:
+def _learn(search: _Search, value: Scalar, gradient: Vector, is_final: Any) -> _Search:
     """Accept or reject the trial point, given its value and gradient."""
     is_new = search.evaluations == 0
     step = keep(search.trial - search.x)
@@ -119,7 +126,7 @@ def _learn(search: _Search, value: Scalar, gradient: Vector) -> _Search:
     longer = jnp.minimum(jnp.maximum(search.radius, 2 * length), _LONGEST_STEP)
     updated = _update(search, step, gradient, slope_before, slope_after, accept)
     first = _FIRST_INVERSE_HESSIAN * jnp.eye(len(step))[:, :, None]
-    reset = keep(is_new | (~accept & (length < _DOUBTFUL_STEP)))
+    reset = keep(is_new | ~(accept | is_final) & (length < _DOUBTFUL_STEP))
     return keep(
         search._replace(
             x=jnp.where(accept, search.trial, search.x),

@@ -109,15 +109,15 @@ def _change(
     is_free = ~on_bound & ~(jnp.abs(gradient) >= PLATEAU * jnp.diag(hessian))
     inverse = _pseudo_inverse(hessian * is_free * is_free[:, None])
 
-    def stationarity(x: Vector, lower: Vector, upper: Vector, item: Any) -> Vector:
+    def lagrangian(x: Vector, lower: Vector, upper: Vector, item: Any) -> Float[Array, ""]:
         held = jnp.where(on_bound, jnp.where(gradient > 0, lower, upper), at)
-        slope = jax.grad(task.function)(jnp.where(is_free, x, held), None, item)
-        return jnp.where(is_free, slope, x - held)
+        value = task.function(jnp.where(is_free, x, held), None, item)
+        return value + jnp.sum(jnp.where(is_free, 0, x - held) ** 2) / 2
 
     def product(change: Vector) -> Vector:
-        return jax.jvp(lambda x: stationarity(x, *inputs), [x], [change])[1]
+        return jax.jvp(lambda x: jax.grad(lagrangian)(x, *inputs), [x], [change])[1]
 
-    _, push = moving(partial(stationarity, x), inputs, moves)
+    push = jax.grad(lambda x: moving(partial(lagrangian, x), inputs, moves)[1])(x)
     return jax.lax.custom_linear_solve(
         product, -push, lambda _, b: jnp.where(is_free, inverse @ b, b), symmetric=True
     )
