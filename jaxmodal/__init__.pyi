@@ -9,6 +9,7 @@ from ._analysis.gradients.check import check_gradient as check_gradient
 from ._analysis.placement import place_sensors as place_sensors
 from ._analysis.validation import Validation as Validation
 from ._analysis.validation import validate as validate
+from ._compute.lanes import compiler_options as compiler_options
 from ._compute.solvers.minimize import Minimum as Minimum
 from ._compute.solvers.minimize import minimize as minimize
 from ._errors import InputError as InputError
@@ -20,6 +21,7 @@ from ._gp.make_problem import make_problem as make_problem
 from ._gp.objective import objective as objective
 from ._gp.objective import orthogonality_penalty as orthogonality_penalty
 from ._gp.problem import Problem as Problem
+from ._gp.regression import log_evidence as log_evidence
 from ._gp.regression import nlml as nlml
 from ._gp.regression import posterior as posterior
 from ._methods.expand import expand as expand

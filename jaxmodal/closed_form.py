@@ -7,6 +7,8 @@ Symbols follow the paper, for one mode: `c` is the kernel among the observed poi
 between them and the stations, `a` is C + σ²I, and `alpha` is A⁻¹y.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax

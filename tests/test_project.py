@@ -1,6 +1,7 @@
 """The public names are the documented ones, and imports point one way, with no circle."""
 
 import ast
+import pydoc
 import re
 from functools import reduce
 from graphlib import TopologicalSorter
@@ -65,3 +66,10 @@ def test_imports_point_down():
 def test_imports_make_no_circle():
     graph = import_graph()
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_help_shows_signatures_as_they_are_written():
+    modules = [jm, jm.io, jm.plots, jm.study, jm.closed_form]
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    pages = [pydoc.render_doc(x) for x in public if callable(x)]
+    assert [x.splitlines()[0] for x in pages if re.search("_SupportsArray|numpy.number", x)] == []

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxmodal._progress import counted
+
 _MOST_SWEEPS = 20
 
 
@@ -63,11 +65,11 @@ def choose(
         is_best = gains >= gains.max() - 1e-4 * abs(gains.max()) - 1e-12
         return incumbent if incumbent is not None and is_best[incumbent] else int(is_best.argmax())
 
-    for index in range(count):
+    for index in counted(range(count), "placing sensor"):
         toggle(index if index < kept else best())
     for _ in range(_MOST_SWEEPS if exchange else 0):
         before = set(taken)
-        for sensor in sorted(taken)[kept:]:
+        for sensor in counted(sorted(taken)[kept:], "moving sensor"):
             toggle(sensor)
             toggle(best(sensor))
         if taken == before:

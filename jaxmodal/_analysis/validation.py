@@ -1,19 +1,22 @@
 """Leave one sensor out: how well does each method predict what it was not shown?"""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from jaxmodal._analysis.alarms import alarms
-from jaxmodal._errors import InputError, check_choice
+from jaxmodal._errors import InputError, check_choice, check_count
 from jaxmodal._methods.expand import expand_checked
 from jaxmodal._methods.method import USER_OPTIONS, Method, Options, is_own
 from jaxmodal._methods.registry import method_for, methods_for, resolve_method
 from jaxmodal._methods.serep import checked_model, model_at
+from jaxmodal._progress import counted, showing_progress
 from jaxmodal._results.metrics import Z_95
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
@@ -22,6 +25,7 @@ from jaxmodal._structures.measurements import Measurements, check_measurements
 from jaxmodal._structures.model import Model
 
 _VALUES_PER_BATCH = 4_000_000
+_MOST_ONE_BY_ONE, _FOLDS = 32, 10  # sensors; beyond them, so many folds
 
 Choice = str | Callable[..., Any]
 Row = dict[str, str | int | float | None]
@@ -37,6 +41,7 @@ class Validation:
             to predict from.
         std: By method, the standard deviation of a prediction's error, the noise of the sensor
             included. None for a method without a band.
+        folds: For each sensor, which fit left it out.
         warnings: A sensor that looks faulty, a noise that looks understated, and the like.
     """
 
@@ -45,6 +50,7 @@ class Validation:
     mode_numbers: np.ndarray
     predicted: dict[str, Float[np.ndarray, "sensors modes"]]
     std: dict[str, Float[np.ndarray, "sensors modes"] | None]
+    folds: Int[np.ndarray, "sensors"] | None = None
     warnings: tuple[str, ...] = ()
 
     def table(self) -> list[Row]:
@@ -61,8 +67,10 @@ class Validation:
         ]
 
     def __repr__(self) -> str:
+        count = len(self.shapes) if self.folds is None else self.folds.max() + 1
+        source = "the others" if count == len(self.shapes) else f"the others of {count} folds"
         lines = [
-            "Each sensor predicted from the others (an error of 100% is no better than zero):",
+            f"Each sensor predicted from {source} (an error of 100% is no better than zero):",
             f"{'method':<10}{'mode':>5}{'sensors':>9}{'error':>9}{'in 95% band':>13}"
             f"{'largest z':>11}",
         ]
@@ -113,11 +121,13 @@ def validate(
     *,
     mode_numbers: ArrayLike | None = None,
     frequencies: ArrayLike | None = None,
+    folds: int | None = None,
+    progress: bool = False,
     **options: Any,
 ) -> Validation:
-    """Check methods without knowing the truth, by leaving out one sensor at a time.
+    """Check methods without knowing the truth, by leaving out one sensor, or one fold, at a time.
 
-    Every fit has one sensor fewer than the real one, so with few sensors the errors are
+    Every fit has fewer sensors than the real one, so with few sensors the errors are
     pessimistic. They compare the methods, and show whether a band can be believed.
 
     Args:
@@ -126,6 +136,10 @@ def validate(
         methods: Which to check, by name, as `Physics` or as functions. By default all the
             built-in ones that suit the input; "serep" only for a `Model`, or if `model_shapes`
             is given.
+        folds: How many fits to make. By default, one for each of up to 32 sensors, and otherwise
+            10. Neighbours go into different folds, but the channels of a building's floor go into
+            the same one, if there are floors enough.
+        progress: As for `expand`.
         options: Any other options of `expand`, such as `penalty`. Each method gets those it uses.
     """
     data = check_measurements(structure, sensors, shapes, noise, mode_numbers, frequencies)
@@ -145,11 +159,13 @@ def validate(
         settings = replace(
             settings, model_shapes=model_at(structure, given, cast(Any, refined).heights)
         )
-    predicted, std = {}, {}
-    for method in chosen:
-        own_options = settings.only(method.options)
-        on = (structure, data) if method.keeps_stations else (refined, on_refined)
-        predicted[method.name], std[method.name] = _predict(*on, method, own_options)
+    predicted, std, groups = {}, {}, _folds(data, folds)
+    with showing_progress(progress):
+        for method in counted(chosen, "method"):
+            own_options = settings.only(method.options)
+            on = (structure, data) if method.keeps_stations else (refined, on_refined)
+            predicted[method.name], std[method.name] = _predict(*on, method, own_options, groups)
+        found = alarms(structure, data, predicted, std)
     idle = [
         f"{name} has no effect on any of these methods; leave it out"
         for name in settings.given
@@ -161,8 +177,20 @@ def validate(
         mode_numbers=data.mode_numbers,
         predicted=predicted,
         std=std,
-        warnings=(*idle, *alarms(structure, data, predicted, std)),
+        folds=groups,
+        warnings=(*idle, *found),
     )
+
+
+def _folds(data: Measurements, count: int | None) -> Int[np.ndarray, "sensors"]:
+    sensors, places = len(data.sensors), data.sensors.places
+    count = (sensors if sensors <= _MOST_ONE_BY_ONE else _FOLDS) if count is None else count
+    check_count("folds", count, least=2)
+    if count < sensors and isinstance(places, Channels):
+        floors = np.unique(places.height, return_inverse=True)[1]
+        in_order = np.argsort(np.argsort(floors, kind="stable"))
+        return (floors if floors.max() + 1 >= count else in_order) % count
+    return np.arange(sensors) % count
 
 
 def _checked_methods(
@@ -188,21 +216,25 @@ def _checked_methods(
 
 
 def _predict(
-    structure: Structure | Building | Model, data: Measurements, method: Method, options: Options
+    structure: Structure | Building | Model,
+    data: Measurements,
+    method: Method,
+    options: Options,
+    groups: Int[np.ndarray, "sensors"],
 ) -> tuple[Float[np.ndarray, "sensors modes"], Float[np.ndarray, "sensors modes"] | None]:
-    """Fit a batch in which realisation i lacks sensor i, and read each at that sensor."""
+    """Fit a batch in which realisation i lacks the sensors of fold i, and read each at those."""
     shapes, noise = data.shapes[0], data.noise[0]
-    # A mode's last non-zero value stays in, or the other modes could not be tested either.
-    is_signal = np.abs(shapes) > 0
-    testable = ~np.isnan(shapes) & (is_signal.sum(axis=0) > is_signal)
+    # A mode's last non-zero values stay in, or the other modes could not be tested either.
+    is_left = groups != np.arange(groups.max() + 1)[:, None]
+    testable = ~np.isnan(shapes) & (is_left @ (np.abs(shapes) > 0))[groups]
     mean, std = np.full((2, *shapes.shape), np.nan)
     size = max(1, _VALUES_PER_BATCH // (structure.fixed.size * shapes.shape[1]))
-    for start in range(0, len(shapes), size):
-        left_out = np.arange(start, min(start + size, len(shapes)))
-        folds = np.arange(len(left_out))
-        batch = np.repeat(data.shapes, len(folds), axis=0)
+    for start in counted(range(0, len(is_left), size), "part"):
+        left_out = np.flatnonzero((groups >= start) & (groups < start + size))
+        folds, count = groups[left_out] - start, len(is_left[start : start + size])
+        batch = np.repeat(data.shapes, count, axis=0)
         batch[folds, left_out] = np.where(testable[left_out], np.nan, shapes[left_out])
-        hertz = None if data.frequencies is None else data.frequencies.repeat(len(folds), axis=0)
+        hertz = None if data.frequencies is None else data.frequencies.repeat(count, axis=0)
         fold_data = replace(
             data,
             shapes=batch,

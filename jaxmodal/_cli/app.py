@@ -20,6 +20,7 @@ from jaxmodal._cli.help import GroupedHelp
 from jaxmodal._cli.place_sensors import place_sensors
 from jaxmodal._cli.study import study
 from jaxmodal._errors import InputError, ModalWarning
+from jaxmodal._progress import showing_progress
 
 app = typer.Typer(
     add_completion=False,
@@ -28,12 +29,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(demo)
-app.command(cls=GroupedHelp)(expand)
-app.command()(check_gradients)
+app.command()(showing_progress()(demo))
+app.command(cls=GroupedHelp)(showing_progress()(expand))
+app.command()(showing_progress()(check_gradients))
 app.command()(check_device)
 app.command()(study)
-app.command()(place_sensors)
+app.command()(showing_progress()(place_sensors))
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,7 +55,9 @@ def _common(
 def main() -> None:
     """Run a command. Bad input exits with 2 and one message."""
     use_compilation_cache()
-    atexit.register(gc.freeze)  # collecting garbage on exit would be a tenth of a short command
+    # Collecting garbage during the imports and on exit would be a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Greek letters on a legacy console

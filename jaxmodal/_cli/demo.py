@@ -6,8 +6,6 @@ from typing import Annotated
 
 import typer
 
-from jaxmodal._cli.progress import showing_compilation
-
 _METHODS = {"sogp": "SOGP", "cons-sogp": "CONS-SOGP", "beam": "Beam prior"}
 _SENSORS = [10, 20, 30, 40, 53]
 _NOISE = 0.02
@@ -48,7 +46,7 @@ def _paper(out: Path, seed: int) -> None:
     ):
         result = jm.expand(tower, _SENSORS, shapes, _NOISE, method)
         assert result.std is not None
-        macs = np.diag(jm.mac(result.mean, truth))
+        macs = np.diag(result.mac(truth))
         covered = jm.coverage(result.mean, result.std, truth).mean()
         scores = "".join(f"{score:8.3f}" for score in (*macs, macs.mean()))
         print(f"{method:<18}{scores}{covered:13.0%}", flush=True)
@@ -93,9 +91,8 @@ def _building(out: Path, seed: int) -> None:
     numbers = "".join(f"{n:>7}" for n in range(1, _BUILDING_MODES + 1))
     print(f"MAC of mode{numbers}   mean")
     for method in ("spline", "beam"):
-        with showing_compilation():
-            result = jm.expand(building, channels, shapes, _NOISE, method, frequencies=hertz)
-        macs = np.diag(jm.mac(building.balanced(result.mean), building.balanced(truth)))
+        result = jm.expand(building, channels, shapes, _NOISE, method, frequencies=hertz)
+        macs = np.diag(result.mac(truth))
         print(f"{method:<11}" + "".join(f"{x:7.3f}" for x in (*macs, macs.mean())), flush=True)
     assert result.std is not None
     is_inside = np.abs(result.mean - truth) <= Z_95 * result.std

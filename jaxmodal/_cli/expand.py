@@ -24,7 +24,6 @@ from jaxmodal._cli.options import (
     parse_numbers,
     print_notes,
 )
-from jaxmodal._cli.progress import showing_compilation
 from jaxmodal._errors import InputError
 
 # The groups of --help.
@@ -286,20 +285,17 @@ def expand(
         options["penalty"] = case.penalty
     if method == "serep" and options.get("model_shapes", ()) is None:
         raise InputError("--method serep needs a model's modes; give them with --model FILE")
-    with showing_compilation():
-        result = jm.expand(*data, method=method, **options)
+    result = jm.expand(*data, method=method, **options)
     if result.posterior is None and result.method != "model" and not validate:  # they look too
         checked = check_measurements(*data, options.get("mode_numbers"))
-        with showing_compilation():
-            result = replace(result, warnings=sensor_warnings(structure, checked) + result.warnings)
+        result = replace(result, warnings=sensor_warnings(structure, checked) + result.warnings)
         if not is_screened(structure, len(checked.sensors)) and len(checked.sensors) > 2:
             print_notes([f"{result.method} does not look for a reversed sensor; --validate does"])
     result = result if numbers else case.renumbered(result)
     result = replace(result, warnings=case.warnings + result.warnings)
     print(result, file=sys.stderr)
     options |= {"methods": [method, "beam", "spline"]} if has_design else {}
-    with showing_compilation():
-        validation = jm.validate(*data, **options) if validate else None
+    validation = jm.validate(*data, **options) if validate else None
     if validation is not None:
         validation = validation if numbers else case.renumbered(validation)
         print(validation, file=sys.stderr)

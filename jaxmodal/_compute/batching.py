@@ -25,10 +25,12 @@ def map_realizations(
     noise: Float[np.ndarray, "realizations sensors modes"],
     reproducible: bool = False,
     is_slow: bool = False,
+    is_large: bool = False,
 ) -> Any:
     """Stack `function(*constants, shapes[i], noise[i])`: in turn on a CPU, at once on a GPU.
 
-    If one realisation `is_slow`, even a few are shared among the cores.
+    If one realisation `is_slow`, even a few are shared among the cores. If its result `is_large`,
+    the program has room for no other.
     """
     if platform() != "cpu":
         one = jax.make_jaxpr(function)(*constants, shapes[0], noise[0])
@@ -37,9 +39,9 @@ def map_realizations(
         return map_chunks(lambda block, _: run(function, constants, *block), (shapes, noise), size)
     hasty = len(shapes) <= FEW and not reproducible
     run = compiled(_in_turn, "cpu", "function", hasty=hasty)
-    least = 1 if is_slow else FEW
+    least, size = 1 if is_slow else FEW, 1 if is_large else _BLOCK
     return map_chunks(
-        lambda block, count: run(function, constants, count, *block), (shapes, noise), _BLOCK, least
+        lambda block, count: run(function, constants, count, *block), (shapes, noise), size, least
     )
 
 
@@ -69,5 +71,5 @@ def _in_turn(
         return jax.tree.map(lambda output, x: output.at[index].set(x), outputs, results)
 
     layout = one.eval_shape(shapes[0], noise[0])
-    blank = jax.tree.map(lambda x: jnp.zeros((_BLOCK, *x.shape), x.dtype), layout)
+    blank = jax.tree.map(lambda x: jnp.zeros((len(shapes), *x.shape), x.dtype), layout)
     return jax.lax.fori_loop(0, count, step, blank)

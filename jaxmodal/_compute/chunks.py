@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmodal._compute.lanes import platform
 from jaxmodal._compute.threads import map_in_threads, usable_cores
+from jaxmodal._progress import counted
 
 
 def map_chunks(
@@ -37,7 +38,7 @@ def map_chunks(
     joined: list[np.ndarray] = []
     firsts = range(0, length, step)
     with closing(map_in_threads(run, firsts, threads)) as finished:
-        for first, results in zip(firsts, finished, strict=True):
+        for first, results in zip(counted(firsts, "block"), finished, strict=True):
             leaves, layout = jax.tree.flatten(results)
             joined = joined or [np.empty((length, *leaf.shape[1:]), leaf.dtype) for leaf in leaves]
             for target, leaf in zip(joined, leaves, strict=True):

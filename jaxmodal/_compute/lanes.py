@@ -70,11 +70,16 @@ def _nested(function: Callable[..., Any], *static: str) -> Any:
     return jax.jit(function, static_argnames=static)
 
 
-def compiler_options(target: str, *, hasty: bool = False) -> dict[str, Any]:
-    """Nothing for a GPU; for the CPU, those options that this version of JAX still knows.
+def compiler_options(target: str | None = None, *, hasty: bool = False) -> dict[str, Any]:
+    """The `compiler_options` that the library gives `jax.jit`. Your outermost `jit` can take them.
 
-    A `hasty` program compiles several times sooner, and runs several times slower.
+    They are empty for a GPU. For the CPU, they are those that this version of JAX still knows.
+
+    Args:
+        target: The platform, such as "cpu". By default, the one where JAX will run.
+        hasty: The program then compiles several times sooner, and runs several times slower.
     """
+    target = target or platform()
     options = CPU_OPTIONS | ({"xla_backend_optimization_level": 0} if hasty else {})
     return dict(filter(_is_known, options.items())) if target == "cpu" else {}
 

@@ -1,5 +1,7 @@
 """The whole of SOGP or CONS-SOGP as one JAX function."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,5 +1,7 @@
 """From a structure and its measurements, plain or traced, to a `Problem`."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -67,7 +69,8 @@ def empty_problem(structure: Structure | Building, sensors: Any, kernel: Kernel)
     points = (array_library(heights).concatenate([zeros, heights]) - low) / (high - low)
     nothing: Any = np.zeros((len(points), 0))
     stations, mass = jax.device_put((line.normalize(line.heights), structure.mass_matrix))
-    problem = Problem(points, nothing, nothing, nothing > 0, nothing[0], stations, mass, kernel)
+    data = nothing, nothing, nothing > 0, nothing[0]
+    problem = Problem(points, *data, stations, mass, kernel, virtual=len(zeros))
     if isinstance(structure, Structure):
         return problem
     xp = array_library(structure.balance, sensors.weights)

@@ -1,5 +1,7 @@
 """The orthogonality penalty (Eq. 15) and the objective that couples the modes (Eq. 14)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 

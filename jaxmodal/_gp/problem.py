@@ -36,6 +36,7 @@ class Problem:
         mass: Over all stations, zero at the fixed ones.
         mode_numbers: Which modes these are, if not 1, 2, 3, ...
         numbers: The same as an array, in a search that takes the modes one by one.
+        virtual: How many of the points are virtual zeros.
     """
 
     points: Float[Array, "points"]
@@ -48,6 +49,7 @@ class Problem:
     kernel: Kernel = field(metadata={"static": True})
     mode_numbers: tuple[int, ...] | None = field(default=None, metadata={"static": True})
     numbers: Int[Array, "modes"] | None = None
+    virtual: int | None = field(default=None, metadata={"static": True})
 
     # The fields that differ between realisations. Each has the modes last.
     MEASURED: ClassVar[tuple[str, ...]] = ("values", "variance", "observed", "scale")

@@ -1,5 +1,7 @@
 """One Gaussian process per mode: its likelihood (Eq. 10) and its posterior (Eqs. 6 and 7)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, wraps
@@ -54,8 +56,24 @@ def jit_by_kernel(function: Function, static_argnames: str | None = None) -> Fun
 
 @jit_by_kernel
 def nlml(log_theta: LogTheta, problem: Problem) -> Float[Array, "modes"]:
-    """The negative log marginal likelihood of each mode (Eq. 10)."""
+    """The negative log marginal likelihood of each mode, as Eq. 10 has it.
+
+    That counts the virtual zeros as data, on the normalised scale, so it cannot compare kernels or
+    scalings. `log_evidence` can.
+    """
     return jax.vmap(mode_nlml)(condition(log_theta, problem))
+
+
+@jit_by_kernel
+def log_evidence(log_theta: LogTheta, problem: Problem) -> Float[Array, "modes"]:
+    """log p(readings) of each mode: given the supports, and in the user's units."""
+    if problem.virtual is None:
+        raise InputError("this problem does not say which points are virtual; use make_problem")
+    modes = condition(log_theta, problem)
+    # Each row of the factor gives its point's density given the earlier ones.
+    spread = jnp.diagonal(modes.cholesky, axis1=1, axis2=2) * problem.scale[:, None]
+    densities = -(modes.whitened**2 + jnp.log(2 * jnp.pi)) / 2 - jnp.log(spread)
+    return jnp.where(modes.observed, densities, 0)[:, problem.virtual :].sum(axis=1)
 
 
 @jit_by_kernel

@@ -1,5 +1,7 @@
 """The one entry to every method."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,8 +14,10 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._compute.tracing import is_compiling
 from jaxmodal._errors import InputError, ModalWarning, traced_error
+from jaxmodal._limits import check_fits
 from jaxmodal._methods.method import Method, Options
 from jaxmodal._methods.registry import DEFAULT, method_for
+from jaxmodal._progress import showing_progress
 from jaxmodal._results.data import KEPT_POSTERIOR, PER_REALIZATION
 from jaxmodal._results.doubts import doubts_about
 from jaxmodal._results.expansion import Expansion
@@ -45,6 +49,7 @@ def expand(
     model_shapes: ArrayLike | None = None,
     extra_penalty: Callable[..., Any] | None = None,
     frequencies: ArrayLike | None = None,
+    progress: bool = False,
 ) -> Expansion:
     """Expand mode shapes from a few sensors to every station of a structure.
 
@@ -58,12 +63,14 @@ def expand(
             percentage of each mode's largest value such as "2%" (the default, with a warning).
         method: "cons-sogp", "sogp", "ortho-gp", "beam", "spline", "serep", a `Physics`, or a
             function of one realisation, `method(structure, sensors, shapes, noise)`, that returns
-            the mean or (mean, std), each (stations, modes). It may be written in NumPy or JAX. For
-            a model, "model" (then the default), "guyan", "dynamic", "serep", or the last two kinds.
+            the mean or (mean, std), each (stations, modes), or (mean, root) with a root as
+            `posterior_root` gives. It may be written in NumPy or JAX. For a model, "model" (then
+            the default), "guyan", "dynamic", "serep", or the last two kinds.
         penalty: For "cons-sogp", λ of Eq. 14, or "auto" to balance its two terms.
         solver: For the first three, "bfgs", "jaxopt" or "optax".
         kernel: For the first three, "squared-exponential", "matern32", "matern52", or a JAX
             function `kernel(x1, x2, gamma, beta, ...)` of scalars, with any hyperparameters.
+            If it ends in `*, mode`, it is told the mode's number.
         start: The first (γ, β, ...): once, per mode, or per realisation and mode. The paper's is
             (1, 0.1). "auto" takes each mode's β from its mode number.
         bounds: ((lowest γ, highest γ), (lowest β, highest β), ...), or that for each mode.
@@ -74,6 +81,7 @@ def expand(
         extra_penalty: For the paper's methods, a JAX function `extra_penalty(log_theta, means)`
             that is added to Eq. 14. `means` is (stations, modes), in the units of `shapes`.
         frequencies: In Hz, (modes,) or (realizations, modes), with NaN or 0 if one is unknown.
+        progress: Whether work of over a few seconds says on standard error how far it is.
 
     Raises:
         InputError: The input cannot be used. Doubtful results warn with `ModalWarning`.
@@ -82,7 +90,8 @@ def expand(
     options = Options(
         penalty, solver, kernel, start, bounds, max_evaluations, model_shapes, extra_penalty
     )
-    result = expand_checked(structure, data, method_for(structure, method), options)
+    with showing_progress(progress):
+        result = expand_checked(structure, data, method_for(structure, method), options)
     for text in result.warnings:
         warnings.warn(text, ModalWarning, stacklevel=2)
     return result
@@ -94,6 +103,10 @@ def expand_checked(
     """`expand` for measurements that are already checked. Warnings stay in the result."""
     if is_compiling():
         raise traced_error("the calling function")
+    realizations, _, modes = data.shapes.shape
+    # A mean and a band; for a building, two covariances among each floor's three freedoms as well.
+    values = structure.fixed.size * modes * (8 if structure.kind == "building" else 2)
+    check_fits(realizations * values, f"{realizations:,} realisations", "expand them in parts")
     ignored = _ignored_options(method, options)
     empty = data.empty_modes
     unusable = empty.sum(axis=1) > 0
@@ -125,6 +138,7 @@ def expand_checked(
         settings=fit.settings,
         warnings=data.warnings + ignored + doubts,
         _joint=fit.joint,
+        _sampler=fit.sampler,
     )
     return result if data.batched else result[0]
 

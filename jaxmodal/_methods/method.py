@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxmodal._results.data import JointPosterior
+from jaxmodal._results.data import JointPosterior, Sampler
 from jaxmodal._structures.measurements import Measurements
 
 # The fields of `Options` that are the user's to set.
@@ -75,7 +75,9 @@ class Fit:
     model_frequencies: Float[np.ndarray, "realizations modes"] | None = None
     posterior: Any = None
     _drift_std: Float[np.ndarray, "realizations stations-1 modes"] | None = None
+    _root: Float[np.ndarray, "realizations freedoms rank modes"] | None = None
     joint: JointPosterior | None = None
+    sampler: Sampler | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     # The text of each possible warning, and the realisations that it applies to.
     warnings: dict[str, Bool[np.ndarray, "realizations"]] = field(default_factory=dict)

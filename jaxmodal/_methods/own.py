@@ -5,8 +5,10 @@ compiled code. Otherwise it is called once per realisation.
 """
 
 import inspect
+import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -16,13 +18,14 @@ from jaxtyping import Float
 from jaxmodal._compute.batching import FEW, map_realizations
 from jaxmodal._compute.tracing import pin
 from jaxmodal._errors import InputError
+from jaxmodal._limits import check_fits
 from jaxmodal._methods.method import Fit, Options, name_of
+from jaxmodal._progress import counted
 from jaxmodal._status import Status
 from jaxmodal._structures.base import AnyStructure
 from jaxmodal._structures.measurements import Measurements
 
-# The means, then the standard deviations if there are any.
-Answers = Float[np.ndarray, "parts realizations freedoms modes"]
+Answers = list[Float[np.ndarray, "realizations freedoms ... modes"]]  # means, and any std or root
 
 
 def fit(
@@ -30,20 +33,44 @@ def fit(
 ) -> Fit:
     """A realisation whose answer is not finite gets a status, and spoils no other."""
     calls = _Calls(function, structure, data, options)
-    first = calls.one(0)
+    first, count = calls.one(0), len(data.shapes)
+    check_fits(
+        count * sum(x.size for x in first), f"{count:,} realisations", "expand them in parts"
+    )
     is_worth_compiling = len(data.shapes) > FEW or options.reproducible
     answers = calls.compiled() if is_worth_compiling and isinstance(first[0], jax.Array) else None
     if answers is None:
         answers = calls.in_turn(first)
-    if (answers[1:] < 0).any():
+    is_finite = np.all([np.isfinite(x).reshape(len(x), -1).all(axis=1) for x in answers], axis=0)
+    for part in answers:
+        part[~is_finite] = np.nan
+    found = Fit(answers[0], np.where(is_finite, Status.CONVERGED, Status.NOT_FINITE))
+    if len(answers) == 1:
+        return found
+    if answers[1].ndim == 4:
+        return _with_root(found, answers[1], structure)
+    if (answers[1] < 0).any():
         raise InputError(f"method {name_of(function)!r} returned a negative standard deviation")
-    is_finite = np.isfinite(answers).all(axis=(0, 2, 3))
-    answers[:, ~is_finite] = np.nan
-    return Fit(
-        mean=answers[0],
-        std=answers[1] if len(answers) == 2 else None,
-        status=np.where(is_finite, Status.CONVERGED, Status.NOT_FINITE),
-    )
+    return replace(found, std=answers[1])
+
+
+def _with_root(
+    found: Fit, root: Float[np.ndarray, "realizations freedoms rank modes"], structure: Any
+) -> Fit:
+    found = replace(found, std=np.linalg.norm(root, axis=2), _root=root, sampler=_draw_from_root)
+    if structure.kind == "model":
+        return found
+    at_stations = root.reshape(len(root), len(structure.heights), -1, *root.shape[2:])
+    drifts = np.diff(at_stations, axis=1) / np.diff(structure.heights)[:, None, None, None]
+    if structure.kind == "line":
+        return replace(found, _drift_std=np.linalg.norm(drifts[:, :, 0], axis=2))
+    own, of_drift = (np.einsum("isarj,isbrj->isabj", x, x) for x in (at_stations, drifts))
+    return replace(found, covariance=own, drift_covariance=of_drift)
+
+
+def _draw_from_root(one: Any, count: int, random: np.random.Generator) -> np.ndarray:
+    z = random.standard_normal((count, *one._root.shape[1:]))
+    return np.einsum("frj,crj->cfj", one._root, z, optimize=True)
 
 
 def asks_for_frequencies(function: Callable[..., Any]) -> bool:
@@ -84,12 +111,16 @@ class _Calls:
 
     def in_turn(self, first: tuple[Any, ...]) -> Answers:
         """Every realisation's answer, by a call each."""
-        answers = np.empty((len(first), len(self.data.shapes), *first[0].shape))
-        for index in range(len(self.data.shapes)):
+        answers = [np.full((len(self.data.shapes), *x.shape), np.nan) for x in first]
+        for index in counted(range(len(self.data.shapes)), "realisation"):
             parts = self.one(index) if index else first
-            if len(parts) != len(first) and np.isfinite(parts[0]).all():
-                raise InputError(f"{self.name} returned a std for some realisations only")
-            answers[:, index] = parts if len(parts) == len(first) else np.nan
+            if [x.shape for x in parts] == [x.shape for x in first]:
+                for answer, part in zip(answers, parts, strict=True):
+                    answer[index] = part
+            elif np.isfinite(parts[0]).all():
+                raise InputError(
+                    f"{self.name} returned a std for some realisations only, or roots of two ranks"
+                )
         return answers
 
     def compiled(self) -> Answers | None:
@@ -104,11 +135,11 @@ class _Calls:
             with suppress(Exception):
                 pinned = pin(traceable, data.shapes[0], data.noise[0], identity=self.function)
                 arguments = pinned, (), data.shapes, data.noise, self.options.reproducible
-                return np.array(map_realizations(*arguments), dtype=float)
+                return [np.array(x, dtype=float) for x in map_realizations(*arguments)]
         return None
 
     def _checked(self, returned: Any) -> tuple[Any, ...]:
-        """The mean, or the mean and std, each as (freedoms, modes)."""
+        """The mean and any std, as (freedoms, modes), or any root, as (freedoms, rank, modes)."""
         if hasattr(returned, "converged"):  # a result of `expand` or `fit`
             returned = returned.mean, returned.std
         is_pair = isinstance(returned, tuple | list) and len(returned) == 2
@@ -121,12 +152,15 @@ class _Calls:
         layout, modes = self.structure.fixed.shape, self.data.shapes.shape[-1]
         expected = (
             f"expected mean or (mean, std), real arrays of shape {(*layout, modes)}: every "
-            "station, supports included, by every mode"
+            f"station, supports included, by every mode; or (mean, root), with a root of shape "
+            f"({', '.join(map(str, layout))}, rank, {modes})"
         )
         with suppress(ValueError):
             values = values if isinstance(values, jax.Array) else np.asarray(values)
         if getattr(values, "dtype", np.dtype(object)).kind not in "iuf":
             raise InputError(f"{self.name} returned {values!s:.60}; {expected}")
+        if part == "std" and (*values.shape[:-2], *values.shape[-1:]) == (*layout, modes):
+            return values.reshape(math.prod(layout), -1, modes)
         if values.shape not in ((*layout, modes), layout if modes == 1 else None):
             raise InputError(f"{self.name} returned a {part} of shape {values.shape}; {expected}")
         return values.reshape(-1, modes)

@@ -1,5 +1,7 @@
 """Physics as users bring it: a JAX function from z to stiffness."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral

@@ -1,5 +1,7 @@
 """The posterior as a value: what `infer` returns, and what a result keeps."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -12,6 +14,7 @@ from jaxtyping import Bool, Float, PRNGKeyArray
 from jaxmodal._compute.lanes import run_compiled
 from jaxmodal._compute.small import Array, rows_of
 from jaxmodal._errors import InputError, array_library, check_count
+from jaxmodal._limits import check_fits
 from jaxmodal._physics import mixture
 from jaxmodal._physics.engine import Fitted, at_nodes
 from jaxmodal._physics.explanation import Explanation
@@ -111,6 +114,9 @@ class Posterior:
 
     def _sample(self, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:
         check_count("count", count)
+        rows = self.mean.size // self.mean.shape[-1] // np.size(self.converged)
+        values = self.mean.size + with_physics * np.size(self.converged) * rows**2
+        check_fits(int(count) * int(values), f"{count:,} draws", "take fewer at a time")
         if not isinstance(key, jax.Array | np.ndarray):
             raise InputError(
                 f"key must be a JAX random key, such as jax.random.key(0), not {key!r}"

@@ -1,5 +1,7 @@
 """The engine for the user's own JAX code. `jit`, `vmap` and `grad` pass through these functions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax.numpy as jnp

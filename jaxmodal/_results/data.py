@@ -1,13 +1,16 @@
 """A result as plain data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
+from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, check_count
+from jaxmodal._limits import check_fits
 from jaxmodal._results import metrics
 from jaxmodal._results.building import Motion, diagonal_std, energy_shares, motion_at, reading_std
 from jaxmodal._status import Status
@@ -25,7 +28,7 @@ PER_REALIZATION = (
     *("status", "shapes", "noise", "frequencies", "covariance", "drift_covariance", "sensor_gains"),
     *("model_modes", "model_mac", "model_frequencies"),
 )
-KEPT_POSTERIOR = ("posterior", "_drift_std")  # so do these, which no table or report lists
+KEPT_POSTERIOR = ("posterior", "_drift_std", "_root")  # so do these, which no table or report lists
 
 
 class JointPosterior(Protocol):
@@ -43,6 +46,10 @@ class JointPosterior(Protocol):
         seed: int,
         frequencies: Float[np.ndarray, "realizations modes"] | None = None,
     ) -> Float[np.ndarray, "realizations count freedoms modes"]: ...
+
+
+# For one realisation of a result: so many draws of (freedoms, modes), less the mean.
+Sampler = Callable[[Any, int, np.random.Generator], np.ndarray]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -98,7 +105,9 @@ class ExpansionData:
     warnings: tuple[str, ...]
     posterior: "Posterior | None" = None
     _drift_std: Float[np.ndarray, "*batch stations-1 modes"] | None = None
+    _root: Float[np.ndarray, "*batch freedoms rank modes"] | None = None
     _joint: JointPosterior | None = None
+    _sampler: Sampler | None = None
 
     @property
     def is_batch(self) -> bool:
@@ -141,7 +150,7 @@ class ExpansionData:
 
     @cached_property
     def drift_std(self) -> Float[np.ndarray, "*batch stations-1 modes"] | None:
-        """The standard deviation of `drift`, for physics and "ortho-gp", and for a building."""
+        """The standard deviation of `drift`, for physics, "ortho-gp", a root or a building."""
         if self._drift_std is not None:
             return self._drift_std
         if self.drift_covariance is not None:
@@ -176,18 +185,34 @@ class ExpansionData:
         return mean, reading_std(sensors, self.covariance)
 
     def draws(self, count: int, seed: int = 0) -> Float[np.ndarray, "*batch count stations modes"]:
-        """Joint draws of all the shapes from the posterior, for physics, "ortho-gp" and "model"."""
-        if self._joint is None and self.posterior is None:
+        """Joint draws of all the shapes from the posterior, for any method that has one."""
+        if self._joint is None and self.posterior is None and self._sampler is None:
             raise InputError(
-                "joint draws need method='beam' or a Physics, or 'model' for a Model, or else a "
-                "result straight from expand with method='ortho-gp'"
+                "joint draws need method='beam' or a Physics, or 'model' for a Model; or else a "
+                "result straight from expand, of a Gaussian process or a method that returns a root"
             )
         check_count("count", count)
         check_count("seed", seed, least=0)
+        check_fits(int(count) * self.mean.size, f"{count:,} draws", "take fewer at a time")
         if self.posterior is not None:
             return self.posterior._shapes(count, seed)
-        draws = self._joint.draws(**self._as_batch(), count=count, seed=seed)  # type: ignore[union-attr]
+        if self._sampler is None:
+            draws = self._joint.draws(**self._as_batch(), count=count, seed=seed)  # type: ignore[union-attr]
+        else:
+            random = np.random.default_rng(seed)
+            each = [self[k] for k in range(len(self.mean))] if self.is_batch else [self]
+            draws = np.array([x._flat(x.mean) + self._sampler(x, count, random) for x in each])
         return draws.reshape(*np.shape(self.status), count, *self.structure.fixed.shape, -1)
+
+    def mac(
+        self, truth: "ArrayLike | ExpansionData"
+    ) -> Float[np.ndarray, "*batch modes true_modes"]:
+        """The MAC of every mode with every one of `truth`, which is laid out as `mean` is."""
+        return metrics.mac(
+            self.mean,
+            truth.mean if isinstance(truth, ExpansionData) else truth,
+            structure=self.structure,
+        )
 
     def __getitem__(self, index: int | slice | np.ndarray) -> Self:
         if not self.is_batch:

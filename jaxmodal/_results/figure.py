@@ -1,5 +1,7 @@
 """A result's figure, and saving any figure."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path

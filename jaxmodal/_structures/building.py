@@ -1,5 +1,7 @@
 """A stack of rigid floors, each of which sways along x and y, and twists."""
 
+from __future__ import annotations
+
 from copy import copy
 from typing import Self
 

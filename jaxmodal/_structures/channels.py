@@ -1,5 +1,7 @@
 """Sensors that lie anywhere in a building's plan, and point any way."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The simplest structure: stations along a line, with one degree of freedom each."""
 
+from __future__ import annotations
+
 from copy import copy
 from typing import Any, Self
 

@@ -59,6 +59,8 @@ def to_record(result: Expansion) -> dict[str, Any]:
 
         version, packed = 3, np.frombuffer(as_bytes(result.posterior), dtype=np.uint8)
         later |= {"drift_std": result._drift_std, "posterior": packed}
+    elif result._drift_std is not None:
+        version, later = 3, later | {"drift_std": result._drift_std}
     return {
         "format_version": version,
         "jaxmodal_version": jaxmodal.__version__,
@@ -118,14 +120,14 @@ def from_record(source: object, record: Mapping[str, Any]) -> Expansion:
 
 
 def _posterior_of(source: Any, record: Mapping[str, Any], *moments: np.ndarray) -> dict[str, Any]:
+    packed, band = record.get("posterior"), record.get("drift_std")
+    kept = {"_drift_std": None if band is None else np.array(band, dtype=float, order="C")}
+    if packed is None:
+        return kept
     from jaxmodal._physics.storage import from_arrays
 
-    packed, drift_std = record["posterior"], record.get("drift_std")
     data = b64decode(packed) if isinstance(packed, str) else np.asarray(packed, np.uint8).tobytes()
-    return {
-        "posterior": from_arrays(arrays_in(source, data), *moments),
-        "_drift_std": None if drift_std is None else np.array(drift_std, dtype=float, order="C"),
-    }
+    return kept | {"posterior": from_arrays(arrays_in(source, data), *moments)}
 
 
 def _check_sizes(source: object, result: Expansion) -> None:

@@ -106,3 +106,32 @@ def test_the_methods_are_ranked_by_their_mean_error():
 
     validation = jm.validate(TOWER, [4, 1.5], [2, 3], 0.1, ["spline", zero])
     assert "Mean error, best first: zero 100.0%, spline 177.7%" in str(validation).splitlines()
+
+
+def test_many_channels_are_left_out_by_whole_floors():
+    building = jm.Building(np.arange(13.0), np.ones(12), np.full(12, 9.0))
+    plan = np.tile([[0, -3, 3], [0] * 3, [0, 90, 90]], 12)
+    channels, shown = jm.Channels(np.arange(1, 13).repeat(3), *plan), []
+
+    def sway(structure, sensors, shapes, noise):
+        shown.append(set(sensors.height))
+        return np.outer(structure.heights, [1, 1, 0]) * len(shown)
+
+    validation = jm.validate(building, channels, channels.height, 0.01, sway)
+    assert [set(range(1, 13)) - x for x in shown] == [
+        {1, 11},
+        {2, 12},
+        *({k} for k in range(3, 11)),
+    ]
+    np.testing.assert_allclose(
+        validation.predicted["sway"][:, 0], channels.height * ((channels.height - 1) % 10 + 1)
+    )
+    assert "others of 10 folds" in str(validation)
+
+
+def test_folds_can_be_chosen():
+    validation = jm.validate(TOWER, [1, 2, 3, 4], [1, 2, 3, 4], 0.1, "spline", folds=2)
+    assert validation.folds.tolist() == [0, 1, 0, 1]
+    np.testing.assert_allclose(validation.predicted["spline"][:, 0], [1, 2, 3, 4])
+    with pytest.raises(jm.InputError, match="folds must be"):
+        jm.validate(TOWER, [1, 2], [1, 2], 0.1, "spline", folds=1)

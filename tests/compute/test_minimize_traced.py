@@ -60,3 +60,16 @@ def test_a_second_derivative_survives_a_scan():
         return jax.lax.map(lambda k: logarithms(k * target[None]).x[0], jnp.array([1.0, 2])).sum()
 
     assert_allclose(jax.jit(jax.hessian(summed))(2.0), -2 / 2.0**2, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("size", "offset"), [(1e-8, 0), (1e-200, 0), (1e-7, 1), (1, 1e7)])
+@pytest.mark.parametrize("transform", [lambda f: f, jax.jit])
+def test_the_minimum_does_not_depend_on_the_functions_units(size, offset, transform):
+    def search(targets):
+        function = lambda x, target: offset + size * (jnp.exp(x) - target * x)  # noqa: E731
+        return jm.minimize(function, np.log(2), targets, (-1.0, 4.0))
+
+    found = transform(search)(TARGETS)
+    assert found.converged.all()
+    assert_allclose(found.x, np.log(TARGETS), atol=1e-3 if offset else 1e-5)
+    assert_allclose(found.value - offset, size * TARGETS * (1 - np.log(TARGETS)), rtol=1e-5)

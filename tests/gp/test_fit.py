@@ -1,5 +1,8 @@
 """`fit` is a JAX function, whose derivatives agree with refitting."""
 
+import warnings
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -148,3 +151,36 @@ def test_bad_arguments(options, message):
 def test_bad_kernels(kernel, message):
     with pytest.raises(jm.InputError, match=message):
         jm.make_problem(TOWER, SENSORS, SHAPES, 0.01, kernel=kernel)
+
+
+@pytest.mark.parametrize("penalty", [0, 1000])
+def test_a_vmap_over_many_draws_is_expand_and_has_each_draws_gradient(paper, penalty):
+    draws, sensors = paper.draws(256), paper.sensors - 0.3
+
+    def roof(sensors, shapes):
+        fit = jm.fit(jm.make_problem(paper.structure, sensors, shapes, 0.02), penalty, start="auto")
+        return fit.mean[-1, 0], fit
+
+    quickly = partial(jax.jit, compiler_options=jm.compiler_options(hasty=True))
+    _, fit = quickly(jax.vmap(roof, (None, 0)))(sensors, draws)
+    options = {"penalty": penalty} if penalty else {"method": "sogp"}
+    with warnings.catch_warnings(action="ignore", category=jm.ModalWarning):
+        expected = jm.expand(paper.structure, sensors, draws, 0.02, start="auto", **options)
+    assert fit.converged.all()
+    assert_allclose(fit.objective, expected.objective, rtol=1e-5)
+    assert np.median(np.abs(fit.mean - expected.mean) + np.abs(fit.std - expected.std)) < 1e-6
+    if penalty:
+        slopes, _ = quickly(jax.vmap(jax.grad(roof, has_aux=True), (None, 0)))(sensors, draws)
+        move, refit = 1e-5 * np.array([1, -1, 2, 1, -2]), quickly(jax.vmap(roof, (None, 0)))
+        change = (refit(sensors + move, draws)[0] - refit(sensors - move, draws)[0]) / 2
+        assert np.percentile(np.abs(slopes @ move / change - 1), 95) < 1e-4
+
+
+def test_a_shear_building_is_differentiated_by_its_damage():
+    def shapes(loss, floor=3):
+        return jm.shear_building(8, 2, [(floor, loss), (5, 0.2)])[1]
+
+    assert_allclose(jax.jit(shapes)(0.4, 3), shapes(0.4), atol=1e-13)
+    slope = (shapes(0.4 + 1e-6) - shapes(0.4 - 1e-6)) / 2e-6
+    assert_allclose(jax.jacrev(shapes)(0.4), slope, atol=1e-7)
+    assert np.isnan(jax.vmap(shapes)(np.array([1.2, 0.4]), np.array([3, 9]))[:, 1:]).all()

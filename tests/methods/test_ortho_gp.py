@@ -101,3 +101,13 @@ def test_too_many_modes_are_refused():
     tower, truth = jm.shear_building(40, 31)
     with pytest.raises(jm.InputError, match="at most 30 modes"):
         jm.expand(tower, [10, 20], truth[[10, 20]], 0.01, "ortho-gp")
+
+
+@pytest.mark.usefixtures("x64")
+def test_a_tall_structure_in_stretches_is_the_same_as_at_once():
+    tower, truth = jm.shear_building(1100, 3)
+    sensors = [250, 500, 800, 1100]
+    fit = jax.jit(jm.fit_ortho_gp, compiler_options=jm.compiler_options(hasty=True))
+    whole = jm.Structure(tower.heights, np.diag(tower.mass))  # a full matrix is never split
+    parts, once = (fit(jm.make_problem(x, sensors, truth[sensors], 0.003)) for x in (tower, whole))
+    assert_allclose([parts.mean, parts.std], [once.mean, once.std], atol=1e-8)

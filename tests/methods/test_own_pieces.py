@@ -1,5 +1,6 @@
 """The user's own methods, kernels and penalty terms, alone, in batches and under validation."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -133,3 +134,35 @@ def test_an_option_without_effect_is_an_error_or_a_warning():
         expand(method="spline", extra_penalty=lambda log_theta, means: 0.0)
     with pytest.warns(jm.ModalWarning, match="kernel has no effect on method 'straight'"):
         expand(method=straight, kernel="matern32")
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_a_method_that_returns_a_root_has_draws_and_a_drift_band(xp, tmp_path):
+    walk = 0.1 * np.tri(13, 12, -1)[:, :, None] * [1, 2]  # each storey drifts on its own
+    result = expand(DRAWS, method=lambda *data: (straight(*data, xp), walk))
+    assert_allclose(result.std[3], 0.1 * np.outer(np.sqrt(np.arange(13)), [1, 2]))
+    assert_allclose(result[3].drift_std, np.tile([0.1, 0.2], (12, 1)))
+    drifts = np.diff(result[3].draws(4000), axis=1)
+    assert_allclose(drifts.std(axis=0), result.drift_std[3], rtol=0.05)
+    assert_allclose(drifts.mean(axis=0), result.drift[3], atol=0.015)
+    for name in ("result.json", "result.npz", "result.mat"):
+        jm.io.write_result(result, tmp_path / name)
+        assert_allclose(jm.io.read_result(tmp_path / name).drift_std, result.drift_std)
+
+
+def test_a_buildings_root_gives_the_band_at_a_corner():
+    building = jm.Building([0, 2, 4], [1, 1], [9, 9])
+    channels = jm.Channels(4, [0, -3, 3], 0, [0, 90, 90])
+    root = np.outer([0, 1, 2], [0, 1, 0.1])[:, :, None, None]  # sway in y and twist go together
+    result = jm.expand(building, channels, [0, 0.7, 1.3], 0.01, lambda *_: (root[..., 0] / 2, root))
+    assert_allclose(result.at(10, 0, 90).drift_std, 1)
+    assert_allclose(result.at(-10, 0, 90).std, 0, atol=1e-7)
+
+
+def test_a_rebuilt_helper_inside_a_function_is_not_stale():
+    def function(x, _):
+        return helper(x)
+
+    for level in (1.0, 3.0):
+        helper = jax.jit(lambda x, target=np.full(20, level): jnp.sum((x - target) ** 2))  # noqa: B008
+        assert_allclose(jm.minimize(function, [0.0], np.zeros(1), (-9, 9)).x, level, rtol=1e-5)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -145,10 +146,20 @@ def references(
         return (above - below) / (ends[0] - ends[1])[entry]
 
     reach = _NEARBY * jnp.where(x != 0, jnp.abs(x), 1) * jnp.cos(jnp.arange(len(x)))
-    forward, nearby = map_over(jax.jacfwd(flat), jnp.stack([x, x + reach]))
+    value, forward, reverse = map_over(partial(jacobians, flat), jnp.stack([x, x + reach]))
     differences = map_over(central_difference, jnp.arange(len(STEPS) * len(x)))
     differences = differences.reshape(len(STEPS), len(x), *differences.shape[1:])
-    return References(flat(x), jax.jacrev(flat)(x), forward, nearby, differences)
+    return References(value[0], reverse[0], forward[0], forward[1], differences)
+
+
+def jacobians(
+    function: Callable[[Array], Array], x: Float[Array, "n"]
+) -> tuple[Array, Array, Array]:
+    """The value, and the Jacobian by forward and by reverse mode, from one trace."""
+    value, linear = jax.linearize(function, x)
+    seeds = jnp.eye(value.size, dtype=value.dtype).reshape(-1, *value.shape)
+    (reverse,) = jax.vmap(jax.linear_transpose(linear, x))(seeds)
+    return value, jax.vmap(linear, out_axes=-1)(jnp.eye(len(x))), reverse.reshape(*value.shape, -1)
 
 
 def compare(
@@ -183,5 +194,5 @@ def _size(x: Any) -> Any:
     return abs(x).clip(min=1)
 
 
-def _map_in_python(function: Callable[[Array], Array], xs: Array) -> Array:
-    return jnp.stack([function(x) for x in xs])
+def _map_in_python(function: Callable[[Array], Any], xs: Array) -> Any:
+    return jax.tree.map(lambda *each: jnp.stack(each), *map(function, xs))

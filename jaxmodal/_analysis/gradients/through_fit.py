@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxmodal import closed_form as paper
 from jaxmodal._analysis.gradients.cases import Case, make_fit_case
-from jaxmodal._analysis.gradients.check import STEPS, GradientCheck, References, compare
+from jaxmodal._analysis.gradients.check import STEPS, GradientCheck, References, compare, jacobians
 from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._gp.fit import fit
 from jaxmodal._gp.problem import Problem
@@ -75,12 +75,7 @@ def _moved(case: Case, x: Inputs) -> tuple[Problem, Array]:
 
 def _fitted(case: Case, bounds: Array, start: Array, x: Inputs) -> tuple[Array, Array, Array]:
     """log θ, and its Jacobian by forward and by reverse mode."""
-    value, linear = jax.linearize(
-        lambda x: fit(*_moved(case, x), start=start, bounds=bounds).log_theta, x
-    )
-    transposed = jax.linear_transpose(linear, x)
-    (reverse,) = jax.vmap(transposed)(jnp.eye(value.size).reshape(-1, *value.shape))
-    return value, jax.vmap(linear, out_axes=-1)(jnp.eye(_INPUTS)), reverse.reshape(*value.shape, -1)
+    return jacobians(lambda x: fit(*_moved(case, x), start=start, bounds=bounds).log_theta, x)
 
 
 def _closed_form(case: Case, log_theta: Array) -> tuple[Array, Array, Array]:

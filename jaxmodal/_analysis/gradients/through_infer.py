@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmodal._analysis.gradients.check import GradientCheck
-from jaxmodal._compute.lanes import compiler_options, platform
+from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._compute.small import Array
 from jaxmodal._physics.physics import Physics
 from jaxmodal._physics.pure import infer
@@ -42,20 +42,20 @@ def against_refitting(output: Callable[[Array], Array], inputs: int = _INPUTS) -
 
     The error is relative in each input. Forward mode is checked along one mixture of them.
     """
-    compiled = partial(jax.jit, compiler_options=compiler_options(platform(), hasty=True))
-    refit, moves = compiled(output), _STEPS[:, None, None] * np.eye(inputs)
-    differences = np.array([[refit(x) - refit(-x) for x in step] for step in moves])
+    program = partial(compiled(_derivatives, platform(), "output", hasty=True), output)
+    moves = _STEPS[:, None, None] * np.eye(inputs)
+    differences = np.array([[program(x, x)[0] - program(-x, x)[0] for x in step] for step in moves])
     near, far = differences / (2 * _STEPS[:, None])
-
-    def derivatives(x: Array, along: Array) -> tuple[Array, Array]:
-        _, linear = jax.linearize(output, x)
-        return jax.linear_transpose(linear, x)(1.0)[0], linear(along)
-
-    gradient, slope = compiled(derivatives)(np.zeros(inputs), 1 / near / inputs)
+    _, gradient, slope = program(np.zeros(inputs), 1 / near / inputs)
     reverse, forward, longer = (
         float(np.abs(x - 1).max()) for x in (gradient / near, slope, far / near)
     )
     return GradientCheck(reverse, forward, longer, TOLERANCE, _STEPS[1:], np.array([longer]))
+
+
+def _derivatives(output: Callable[[Array], Array], x: Inputs, along: Inputs) -> tuple[Array, ...]:
+    value, linear = jax.linearize(output, x)
+    return value, jax.linear_transpose(linear, x)(1.0)[0], linear(along)
 
 
 def _output(seed: int, is_building: bool, x: Inputs) -> Float[Array, ""]:

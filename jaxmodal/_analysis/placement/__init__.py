@@ -1,5 +1,7 @@
 """Where sensors should go. Each kind of structure has a module, named after it, with `place`."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._errors import InputError, check_count
 from jaxmodal._methods.method import is_physics
+from jaxmodal._progress import showing_progress
 from jaxmodal._structures.base import AnyStructure, module_for_kind
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.noise import parse_noise
@@ -26,6 +29,7 @@ def place_sensors(
     forbid: ArrayLike = (),
     noise: float | str = "10%",
     physics: "Physics | None" = None,
+    progress: bool = False,
 ) -> Any:
     """Choose the sensors that would leave the least expected variance in the shapes.
 
@@ -39,6 +43,7 @@ def place_sensors(
         noise: A percentage of each mode's largest value or, as in a study, the standard
             deviation on modes of unit Euclidean norm. The default is about the paper's noise.
         physics: The prior on the shapes. By default that of "beam", or of "model" for a `Model`.
+        progress: As for `expand`.
 
     Returns:
         All the sensors from the lowest up: their heights, or for a building `Channels`. For a
@@ -55,4 +60,5 @@ def place_sensors(
     if stated.size.ndim or np.isnan(stated.size):
         raise InputError(f"noise must be one number or percentage, not {noise!r}")
     kind = module_for_kind(__name__, structure.kind)
-    return kind.place(structure, modes, count, keep, forbid, stated, physics)
+    with showing_progress(progress):
+        return kind.place(structure, modes, count, keep, forbid, stated, physics)

@@ -9,15 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree, Shaped
 
-from jaxmodal._compute.lanes import plain_lanes
+from jaxmodal._compute.chunks import map_chunks
+from jaxmodal._compute.joined import in_turn
+from jaxmodal._compute.lanes import compiled, plain_lanes, platform
 from jaxmodal._compute.precision import require_x64
 from jaxmodal._compute.solvers.batch import check_inside, checked_box, make_limits, solve_batch
 from jaxmodal._compute.solvers.optimum import optimum
-from jaxmodal._compute.solvers.task import NOT_JAX, Task
+from jaxmodal._compute.solvers.task import NOT_JAX, Limits, Solution, Task
 from jaxmodal._compute.tracing import is_compiling, pin
 from jaxmodal._compute.variables import Variables, is_array
 from jaxmodal._errors import InputError, is_traced
 from jaxmodal._status import Status, as_statuses
+
+_FAINT = 0.01  # slopes over 1 + |value|, below which the tolerance would be too coarse
+
+Units = tuple[Any, Any]  # what is taken from a function, and what it is then divided by
 
 
 @jax.tree_util.register_dataclass
@@ -55,8 +61,8 @@ def minimize(
 
     Args:
         function: A JAX function that returns a scalar. JAX differentiates it. A search ends
-            at a gradient of 1e-6 (1 + |value|), so scale up a function that varies by far less
-            than 1.
+            at a gradient of 1e-6 (1 + |value|). One whose slopes around the start are far less
+            than that sum is first shifted to 0 and scaled up.
         start: The first x for every item: an array, or a pytree of them. Steps are at most 1
             long, so scale x to vary by a few units, as logarithms do.
         batch: A pytree whose leaves share a leading axis, such as a batch from `make_problem`.
@@ -87,19 +93,52 @@ def minimize(
         if getattr(pinned.returns, "shape", None) != ():
             raise InputError(f"function must return a scalar, not {pinned.returns}")
         if is_transformed or pinned.has_tracers:
-            inside = jnp.clip(first, lower, upper)
-            x, value, status, evaluations = jax.vmap(
-                lambda item: optimum(Task(flat), item, inside, limits, solver)
-            )(batch)
+
+            def search(item: Any) -> tuple[Solution, Units]:
+                inside = jnp.clip(first, lower, upper)
+                units = jax.lax.stop_gradient(_units(flat, inside, limits, item))
+                return optimum(Task(_Rescaled(flat)), (item, units), inside, limits, solver), units
+
+            (x, value, status, evaluations), units = jax.vmap(search)(batch)
         else:
-            starts = np.tile(np.clip(first, lower, upper), (length, 1))
+            inside, measure = (
+                np.clip(first, lower, upper),
+                compiled(_all_units, platform(), "function", hasty=True),
+            )
+            lanes, starts = plain_lanes(length), np.tile(inside, (length, 1))
+            units = map_chunks(
+                lambda items, _: measure(pinned, inside, limits, items), batch, 16 * lanes
+            )
             x, value, codes, evaluations = solve_batch(
-                solver, Task(pinned), plain_lanes(length), None, limits, starts, batch
+                solver, Task(_Rescaled(pinned)), lanes, None, limits, starts, (batch, units)
             )
             status = as_statuses(codes)
     if pinned.has_tracers:
         require_x64()
-    return Minimum(variables.unflatten(x), value, status, evaluations)
+    return Minimum(variables.unflatten(x), units[0] + units[1] * value, status, evaluations)
+
+
+@dataclass(frozen=True)
+class _Rescaled:
+    function: Callable[..., Any]
+
+    def __call__(self, x: Float[Array, "n"], _: None, item: tuple[Any, Units]) -> Float[Array, ""]:
+        own, (offset, size) = item
+        return (self.function(x, None, own) - offset) / size
+
+
+def _units(function: Callable[..., Any], x: Float[Array, "n"], box: Limits, item: Any) -> Units:
+    """The start may be near the minimum, so the slopes a step to either side count too."""
+    step = np.cos(np.arange(len(x)) + 0.5) / np.sqrt(len(x))
+    points = jnp.clip(x + np.outer([0, 1, -1], step), box.lower, box.upper)
+    values, slopes = jax.lax.map(lambda x: jax.value_and_grad(function)(x, None, item), points)
+    size = jnp.where(jnp.isfinite(slopes), jnp.abs(slopes), 0).max()
+    is_faint = (size > 0) & (size < _FAINT * (1 + jnp.abs(values[0]))) & jnp.isfinite(values[0])
+    return jnp.where(is_faint, values[0], 0.0), jnp.where(is_faint, size, 1.0)
+
+
+def _all_units(function: Callable[..., Any], x: Array, box: Limits, items: Any) -> Units:
+    return in_turn(lambda item: _units(function, x, box, item), items)
 
 
 def _flat_box(bounds: Any, variables: Variables) -> tuple[Any, Any]:

@@ -1,5 +1,7 @@
 """The likelihood of method "model", for the user's own JAX code."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax

@@ -3,6 +3,8 @@
 This file uses only public names, so it is also the example of a method of your own.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +20,9 @@ _LEAST_GAMMA = 1.75
 # How far true cosines may be from 0 in the mass that was given, and the chance of each.
 _SLACKS, _ODDS = np.array([0.01, 0.03, 0.1, 0.3]), np.array([0.7, 0.26, 0.03, 0.01])
 _STEPS = 3
+_MOST_EXACT, _STRETCH = 200, 512  # stations
+
+Gram = Float[Array, "1+rank modes 1+rank modes"]
 
 
 class OrthoFitted(NamedTuple):
@@ -51,7 +56,8 @@ def fit_ortho_gp(
 ) -> OrthoFitted:
     """Fit each mode with a prior on its hyperparameters, then observe that all are orthogonal.
 
-    Like `fit`, it works under any JAX transform. `nodes` is that of `posterior_root`.
+    Like `fit`, it works under any JAX transform. `nodes` is that of `posterior_root`. By default
+    it is 16, and 4 for each mode; but a kernel other than the paper's is exact to 200 stations.
     """
     search: dict[str, Any] = {"solver": solver, "max_evaluations": max_evaluations}
     if problem.scale.ndim > 1:
@@ -60,15 +66,50 @@ def fit_ortho_gp(
         )
     start = "auto" if start is None else start
     alone = jm.fit(problem, 0, partial(_prior, problem), start, bounds, **search)
+    if nodes is None:
+        is_rough = problem.kernel is not jm.kernels.squared_exponential
+        is_exact = is_rough and len(problem.stations) <= _MOST_EXACT
+        nodes = _MOST_EXACT if is_exact else 16 + 4 * len(alone.log_theta)
     root = jm.posterior_root(alone.log_theta, problem, nodes)
-    z, learnt, slack = _observe_orthogonality(problem, alone.mean, root)
+    over_stations = partial(_over_stations, problem, alone, root, nodes)
 
-    mean = alone.mean + jnp.einsum("...rj,rj->...j", root, z)
-    taken = jnp.einsum(
-        "...rj,rsj,...sj->...j", root, jnp.einsum("prj,psj->rsj", learnt, learnt), root
-    )
+    gram, _ = over_stations(lambda part, mean, root: (_gram(part, mean, root), ()))
+    z, learnt, slack = _observe_orthogonality(gram)
+    shrinkage = jnp.einsum("prj,psj->rsj", learnt, learnt)
+
+    def corrected(_: jm.Problem, mean: Array, root: Array) -> tuple[int, tuple[Array, Array]]:
+        taken = jnp.einsum("...rj,rsj,...sj->...j", root, shrinkage, root)
+        return 0, (mean + jnp.einsum("...rj,rj->...j", root, z), taken)
+
+    _, (mean, taken) = over_stations(corrected)
     std = jnp.sqrt(jnp.maximum(alone.std**2 - taken, (1e-9 * problem.scale) ** 2))
     return OrthoFitted(*alone._replace(mean=mean, std=std), slack, root, learnt)
+
+
+def _over_stations(
+    problem: jm.Problem, alone: jm.Fitted, root: Array, nodes: int, function: Callable[..., Any]
+) -> tuple[Any, Any]:
+    """`function(problem, mean, root)` gives a sum over the stations, and values at each.
+
+    A tall structure goes a stretch at a time, so its whole root is formed only if it is asked for.
+    """
+    count, width = len(problem.stations), max(_STRETCH, nodes + 1)
+    if count <= 2 * width or problem.mass.ndim == 2:
+        return function(problem, alone.mean, root)
+
+    def of_stretch(rows: Int[Array, "width"]) -> tuple[Any, Any]:
+        mass = problem.mass.at[rows].get(mode="fill", fill_value=0)
+        part = replace(problem, stations=problem.stations[rows], mass=mass)
+        return function(part, alone.mean[rows], jm.posterior_root(alone.log_theta, part, nodes))
+
+    def step(total: Any, rows: Int[Array, "width"]) -> tuple[Any, Any]:
+        term, values = of_stretch(rows)
+        return total + term, values
+
+    stretches = np.arange(count + -count % width).reshape(-1, width)
+    nothing = jnp.zeros_like(jax.eval_shape(of_stretch, stretches[0])[0])
+    total, values = jax.lax.scan(step, nothing, jnp.asarray(stretches))
+    return total, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], values)
 
 
 def _prior(problem: jm.Problem, log_theta: Array, means: Array) -> Float[Array, ""]:
@@ -81,13 +122,18 @@ def _prior(problem: jm.Problem, log_theta: Array, means: Array) -> Float[Array, 
     return jnp.log1p(off_gamma**2 / 2).sum() + (off_beta**2 / 2).sum()
 
 
+def _gram(problem: jm.Problem, mean: Array, root: Array) -> Gram:
+    """The products, in the mass, of every mode's mean and root with those of every other."""
+    basis = jnp.concatenate([mean[..., None, :], root], axis=-2)
+    columns = basis.reshape(-1, basis.shape[-2] * basis.shape[-1])
+    return (columns.T @ problem.weigh(columns)).reshape(basis.shape[-2:] * 2)
+
+
 def _observe_orthogonality(
-    problem: jm.Problem, mean: Array, root: Array
+    gram: Gram,
 ) -> tuple[Float[Array, "rank modes"], Float[Array, "pairs rank modes"], Float[Array, ""]]:
     """With mode j = meanⱼ + rootⱼ zⱼ, condition z on the cosine of every pair being about 0."""
-    rank, modes = root.shape[-2:]
-    basis = jnp.concatenate([mean[..., None, :], root], axis=-2).reshape(-1, (1 + rank) * modes)
-    gram = (basis.T @ problem.weigh(basis)).reshape(1 + rank, modes, 1 + rank, modes)
+    rank, modes = len(gram) - 1, gram.shape[1]
     j, k = np.triu_indices(modes, 1)
     masses = jnp.diag(gram[0, :, 0])
     gram = gram[:, j, :, k] / jnp.sqrt(masses[j] * masses[k])[:, None, None]

@@ -1,5 +1,6 @@
 """What a result needs of ortho-gp's posterior: its summary, drift bands and joint draws."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,16 +12,19 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmodal._compute.batching import map_realizations
-from jaxmodal._gp.covariance import Blocks, local_covariance
+from jaxmodal._compute.lanes import compiled, platform
+from jaxmodal._gp.covariance import Blocks, local_covariance, over_roots
 from jaxmodal._gp.kernel_choice import pinned_kernel
 from jaxmodal._gp.make_problem import empty_problem
 from jaxmodal._gp.problem import Problem
 from jaxmodal._methods.ortho_gp.mathematics import OrthoFitted, fit_ortho_gp
+from jaxmodal._methods.paper.draws import deviations
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.measurements import Batch
 from jaxmodal.kernels import Kernel
 
+_LARGE = 50_000  # values in one realisation's mean
 _NODES_OF_DRAWS = 160  # so that the draws of a rough kernel are rough from floor to floor
 
 
@@ -55,29 +59,37 @@ class OrthoPosterior:
         """Joint draws of all the modes. The first realisation's are those that it has alone."""
         random, draws = np.random.default_rng(seed), []
         for one in zip(shapes[:, None], noise[:, None], strict=True):
-            mean, root, learnt = (x[0] for x in self._map(_joint, *one, nodes=_NODES_OF_DRAWS))
-            z = random.standard_normal((count, root[0].size))
+            log_theta, mean, learnt = (x[0] for x in self._map(_joint, *one, nodes=_NODES_OF_DRAWS))
+            z = random.standard_normal((count, math.prod(learnt.shape[1:])))
             if len(learnt) and np.isfinite(learnt).all():
                 # The root of I - UᵀU shrinks z along U's singular vectors.
                 _, sizes, along = np.linalg.svd(
                     learnt.reshape(len(learnt), -1), full_matrices=False
                 )
                 z -= z @ along.T * (1 - np.sqrt(np.maximum(1 - sizes**2, 0))) @ along
-            z = z.reshape(count, *root.shape[1:])
-            draws.append(mean + np.einsum("frj,crj->cfj", root, z, optimize=True))
+            with jax.enable_x64(True):
+                given = *(x[0] for x in one), z.reshape(count, *learnt.shape[1:])
+                drawn, *_ = compiled(deviations, platform())(log_theta, self._geometry(), *given)
+            draws.append(mean + np.asarray(drawn))
         return np.array(draws)
 
     def _map(
         self, pick: Any, shapes: Batch, noise: Batch, reproducible: bool = False, **options: Any
     ) -> tuple[np.ndarray, ...]:
         with jax.enable_x64(True):
-            kernel = pinned_kernel(self.kernel, self.bounds.shape[1])
-            geometry = empty_problem(self.structure, self.places, kernel)
-            constants = replace(geometry, mode_numbers=self.mode_numbers), self.start, self.bounds
+            constants = self._geometry(), self.start, self.bounds
             program = _program(
                 pick, solver=self.solver, max_evaluations=self.max_evaluations, **options
             )
-            return map_realizations(program, constants, shapes, noise, reproducible)
+            is_large = pick is _joint or self.structure.fixed.size * shapes.shape[2] > _LARGE
+            return map_realizations(
+                program, constants, shapes, noise, reproducible, is_large=is_large
+            )
+
+    def _geometry(self) -> Problem:
+        kernel = pinned_kernel(self.kernel, self.bounds.shape[1])
+        geometry = empty_problem(self.structure, self.places, kernel)
+        return replace(geometry, mode_numbers=self.mode_numbers)
 
     def _per_height(self, of_steps: np.ndarray) -> np.ndarray:
         return of_steps / np.diff(self.structure.heights)[:, None, None, None] ** 2
@@ -101,17 +113,14 @@ def _summary(fitted: OrthoFitted, problem: Problem) -> tuple[Array, ...]:
 
 
 def _covariances(fitted: OrthoFitted, problem: Problem) -> tuple[Blocks, Blocks]:
-    root = fitted.root.reshape(len(fitted.root), -1, *fitted.root.shape[-2:])
-    taken = jnp.einsum("prj,psj->rsj", fitted.learnt, fitted.learnt)
-    at_stations, of_steps = (
-        alone - jnp.einsum("narj,rsj,nbsj->nabj", x, taken, x)
-        for alone, x in zip(
-            local_covariance(fitted.log_theta, problem), (root, jnp.diff(root, axis=0)), strict=True
-        )
-    )
-    return at_stations, of_steps
+    def taken(root: Array, learnt: Float[Array, "pairs rank"]) -> list[Array]:
+        return [x @ (learnt.T @ learnt) @ x.mT for x in (root, jnp.diff(root, axis=0))]
+
+    nodes = fitted.learnt.shape[1] // len(problem.DIRECTIONS)
+    alone = local_covariance(fitted.log_theta, problem)
+    less = over_roots(taken, fitted.log_theta, problem, nodes, fitted.learnt)
+    return alone[0] - less[0], alone[1] - less[1]
 
 
 def _joint(fitted: OrthoFitted, problem: Problem) -> tuple[Array, Array, Array]:
-    root = fitted.root.reshape(-1, *fitted.root.shape[-2:])
-    return fitted.mean.reshape(len(root), -1), root, fitted.learnt
+    return fitted.log_theta, fitted.mean.reshape(-1, fitted.mean.shape[-1]), fitted.learnt

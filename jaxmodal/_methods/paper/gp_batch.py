@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -26,6 +27,7 @@ from jaxmodal._limits import MAX_KERNEL_ENTRIES
 from jaxmodal._methods.method import Fit, Options, name_of
 from jaxmodal._methods.paper import programs
 from jaxmodal._methods.paper.collapse import collapses
+from jaxmodal._methods.paper.draws import GPSampler
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.measurements import Measurements
@@ -120,6 +122,7 @@ class GPBatch:
             hyperparameters=theta,
             objective=found.value,
             evaluations=found.evaluations,
+            sampler=GPSampler(jax.device_get(self.geometry)),
             settings=search_settings(self.search, self.options),
             warnings=collapses(self.geometry, self.search, theta, self.data.mode_numbers),
         )

@@ -3,6 +3,8 @@
 `docs/beam-prior.md` and `docs/building-prior.md` give the reasons for the numbers here.
 """
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import replace
 from functools import partial

@@ -5,6 +5,8 @@ symmetric root turns them into strains, of which each storey's are scaled. For a
 the storey's stiffness exactly, and for a wall nearly. Any K stays positive and symmetric.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

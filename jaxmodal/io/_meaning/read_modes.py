@@ -1,5 +1,7 @@
 """Any table becomes mode shapes here."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path

@@ -1,5 +1,7 @@
 """A floor table becomes a building here."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import replace
 from pathlib import Path

@@ -1,5 +1,7 @@
 """A channel table becomes a building's channels and their modes here."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
