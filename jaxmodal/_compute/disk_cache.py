@@ -6,8 +6,8 @@ import os
 import pickle
 import platform
 import zipfile
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -21,13 +21,14 @@ from jaxmodal._atomic import atomic_write
 
 _MOST_FILES = {"arrays": 3, "programs": 100}
 _MOST_IN_MEMORY = 2
+_SWITCH = "jax_enable_compilation_cache"
 _KNOWN_CODE = ("jaxmodal", "jax", "jaxlib", "numpy", "builtins")  # whose changes `_stamp` sees
 
 Arrays = Sequence[np.ndarray]
 
 folder: Path | None = None
 _recent: dict[bytes, Arrays] = {}
-_lock = Lock()
+_lock, _switching = Lock(), Lock()
 
 
 def remembered(compute: Callable[[], Arrays], inputs: object) -> Arrays:
@@ -42,7 +43,7 @@ def remembered(compute: Callable[[], Arrays], inputs: object) -> Arrays:
 
 
 class KeptProgram:
-    """A jitted function for the CPU. JAX's own cache spares the compiling; this, the tracing."""
+    """A jitted function for the CPU. JAX's own cache would not spare the tracing."""
 
     def __init__(self, jitted: Callable[[], Any], identity: object, static: Sequence[bool]) -> None:
         self.jitted, self.identity, self.static = jitted, identity, static
@@ -58,7 +59,8 @@ class KeptProgram:
         traced = [x for x, is_static in marked if not is_static]
         leaves, layout = jax.tree.flatten(traced)
         types = [str((x.dtype, x.shape, x.weak_type)) for x in map(jax.typeof, leaves)]
-        fixed, settings = [x for x, is_static in marked if is_static], str(jax.config.values)
+        fixed = [x for x, is_static in marked if is_static]
+        settings = str(jax.config.values | {_SWITCH: None})
         if (key := _key((self.identity, fixed, layout, types, settings))) is None:
             return self.jitted()(*arguments)
         with self._lock:
@@ -70,7 +72,11 @@ class KeptProgram:
         import jax
         from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-        build = cache(lambda: self.lower(*arguments).compile())
+        @cache
+        def build() -> Any:
+            lowered = self.lower(*arguments)
+            with _without_jaxs_cache():
+                return lowered.compile()
 
         def as_bytes() -> Arrays:
             return [np.frombuffer(pickle.dumps(serialize(build())), np.uint8)]
@@ -82,6 +88,23 @@ class KeptProgram:
                     jax.jit(jax.lax.linalg.cholesky)(np.eye(2))
                 return deserialize_and_load(*pickle.loads(stored.tobytes()))
         return build()
+
+
+@contextmanager
+def _without_jaxs_cache() -> Iterator[None]:
+    """A program that came from there would be stored without its machine code."""
+    import jax
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    with _switching:
+        was_on = jax.config.values[_SWITCH]
+        try:
+            jax.config.update(_SWITCH, False)
+            reset_cache()
+            yield
+        finally:
+            jax.config.update(_SWITCH, was_on)
+            reset_cache()
 
 
 def _key(parts: object) -> bytes | None:

@@ -1,5 +1,8 @@
 """Arrays and programs kept between runs are the right ones, or are made again."""
 
+import os
+import subprocess
+import sys
 from unittest.mock import Mock
 
 import jax
@@ -55,6 +58,23 @@ def test_a_kept_program_serves_only_its_own_shapes_and_settings(tmp_path, monkey
     values, traced = zip(*(run_kept(pow, *x) for x in calls), strict=True)
     assert [x.tolist() for x in values] == [[1, 1], [9, 9], [27, 27], [27]]
     assert traced == (True, False, True, True)
+
+
+def test_a_program_that_jax_has_cached_too_is_kept_whole(tmp_path):
+    script = (
+        "import sys, pathlib, jax.numpy as jnp\n"
+        "from jaxmodal._compute import disk_cache, lanes, small\n"
+        "disk_cache.folder = pathlib.Path(sys.argv[1]) if sys.argv[1:] else None\n"
+        "print(lanes.compiled(small.gram, 'cpu')(jnp.ones((3, 2)))[0, 0])"
+    )
+    settings = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for folder in ([], [tmp_path], [tmp_path]):
+        line = [sys.executable, "-c", script, *folder]
+        assert float(subprocess.check_output(line, env=os.environ | settings)) == 3
+    assert len(list(tmp_path.glob("jaxmodal-programs/*"))) == 1
 
 
 def test_a_program_with_a_users_code_is_never_kept(tmp_path, monkeypatch):
