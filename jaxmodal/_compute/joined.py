@@ -33,7 +33,9 @@ def in_lanes(function: Callable[..., Any], lanes: int, *items: Any) -> Any:
 
     def block(first: Array) -> Any:
         rows = jnp.minimum(first + jnp.arange(lanes), count - 1)
-        taken = jax.tree.map(lambda x: jnp.moveaxis(x[rows] if len(x) > 1 else x, 0, -1), items)
+        taken = jax.tree.map(
+            lambda x: jnp.moveaxis(jnp.asarray(x)[rows] if len(x) > 1 else x, 0, -1), items
+        )
         return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), function(*keep(taken)))
 
     blocks = in_turn(block, jnp.arange(0, count, lanes))

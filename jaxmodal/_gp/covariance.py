@@ -15,7 +15,14 @@ from jaxtyping import Array, Float
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._errors import ModalWarning, check_count
 from jaxmodal._gp.problem import Problem
-from jaxmodal._gp.regression import Conditioned, LogTheta, condition, explained, jit_by_kernel
+from jaxmodal._gp.regression import (
+    Conditioned,
+    LogTheta,
+    condition,
+    explained,
+    jit_by_kernel,
+    over_modes,
+)
 
 EXACT_STATIONS = 200
 _JITTER = 1e-7  # of the prior variance, which rounding in the posterior's does not reach
@@ -37,8 +44,7 @@ def posterior_root(
     """
     count = EXACT_STATIONS if nodes is None else nodes
     check_count("nodes", count, least=2)
-    each_mode = jax.vmap(partial(_mode_root, problem, count), out_axes=-1)
-    root = problem.as_shapes(each_mode(condition(log_theta, problem)))
+    root = problem.as_shapes(over_modes(partial(_mode_root, problem, count), log_theta, problem))
     if nodes is None and len(problem.stations) > count:
         held = jnp.sum(jnp.diff(root, axis=0) ** 2, axis=range(root.ndim - 1))
         jax.debug.callback(
@@ -107,5 +113,5 @@ def local_covariance(log_theta: LogTheta, problem: Problem) -> tuple[Blocks, Blo
         steps = jnp.diff(seen, axis=0)
         return own - seen @ seen.mT, own[1:] + own[:-1] - shared - shared.mT - steps @ steps.mT
 
-    at_stations, of_steps = jax.vmap(one_mode, out_axes=-1)(condition(log_theta, problem))
+    at_stations, of_steps = over_modes(one_mode, log_theta, problem)
     return at_stations * problem.scale**2, of_steps * problem.scale**2

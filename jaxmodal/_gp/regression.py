@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, wraps
+from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
@@ -13,10 +13,13 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.precision import require_x64
+from jaxmodal._compute.small import mapped
 from jaxmodal._compute.tracing import is_compiling
 from jaxmodal._errors import InputError
 from jaxmodal._gp.kernel_choice import KERNELS, hyperparameter_names, pinned_kernel, takes
 from jaxmodal._gp.problem import Mode, Problem, Theta
+
+_MOST_AT_ONCE = 4_000_000  # kernel entries
 
 Shapes = Float[Array, "stations modes"]
 LogTheta = Float[ArrayLike, "modes hyperparameters"]
@@ -79,10 +82,18 @@ def log_evidence(log_theta: LogTheta, problem: Problem) -> Float[Array, "modes"]
 @jit_by_kernel
 def posterior(log_theta: LogTheta, problem: Problem) -> tuple[Shapes, Shapes]:
     """The mean (Eq. 6) and standard deviation (Eq. 7) at every station, in the user's units."""
-    modes = condition(log_theta, problem)
-    mean = jax.vmap(partial(mode_mean, problem), out_axes=1)(modes)
-    variance = jax.vmap(partial(_mode_variance, problem), out_axes=1)(modes)
+    one_mode = lambda mode: (mode_mean(problem, mode), _mode_variance(problem, mode))  # noqa: E731
+    mean, variance = over_modes(one_mode, log_theta, problem)
     return problem.as_shapes(mean), problem.as_shapes(safe_sqrt(variance))
+
+
+def over_modes(
+    function: Callable[[Conditioned], Any], log_theta: LogTheta, problem: Problem
+) -> Any:
+    """A function of each mode, with the modes last. Very large ones go in turn, to save memory."""
+    at_once = problem.values.size * len(problem.stations) <= _MOST_AT_ONCE
+    results = mapped(function, condition(log_theta, problem), at_once)
+    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), results)
 
 
 def condition(log_theta: LogTheta, problem: Problem) -> Conditioned:

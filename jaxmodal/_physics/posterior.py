@@ -201,7 +201,7 @@ def _linearise_all(shared: Shared, own: Own) -> Linearised:
     return _over_batch(_linearise, shared, own)
 
 
-def _sample(shared: Shared, own: Own, key: PRNGKeyArray, *, count: int, with_physics: bool) -> Any:
+def _sample(shared: Shared, own: Own, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:
     return _over_batch(
         partial(_sample_one, count=count, with_physics=with_physics), shared, own, key
     )

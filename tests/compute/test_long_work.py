@@ -32,7 +32,7 @@ def test_a_batch_that_cannot_fit_is_refused():
 @pytest.mark.parametrize("method", ["sogp", "beam"])
 def test_so_is_a_count_of_draws(method):
     result = jm.expand(TOWER, SENSORS, TRUTH[SENSORS], 0.01, method)
-    with pytest.raises(jm.InputError, match="draws would need .* take fewer"):
+    with pytest.raises(jm.InputError, match=r"draws would need .* take fewer"):
         result.draws(10**12)
     if result.posterior is not None:
         with pytest.raises(jm.InputError, match="draws would need"):

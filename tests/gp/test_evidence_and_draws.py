@@ -83,9 +83,12 @@ def test_beyond_its_exact_size_the_root_is_right_or_warns():
     root = jm.posterior_root(LOG_THETA, problem)[..., 0]
     expected = drift_std(problem.kernel, 530, 10 * SENSORS, LOG_THETA[0], problem.scale[0], 0.01)
     assert_allclose(np.linalg.norm(np.diff(root, axis=0), axis=1), expected, rtol=1e-3)
-    with pytest.warns(jm.ModalWarning, match=r"understated by up to 4\d%"):
-        jax.jit(jm.posterior_root)(LOG_THETA, replace(problem, kernel=rough))
+    with pytest.warns(jm.ModalWarning, match="understated by up to") as caught:
+        root = jax.jit(jm.posterior_root)(LOG_THETA, replace(problem, kernel=rough))
         jax.effects_barrier()
+    expected = drift_std(rough, 530, 10 * SENSORS, LOG_THETA[0], problem.scale[0], 0.01)
+    missed = 1 - np.linalg.norm(np.diff(root[..., 0], axis=0)) / np.linalg.norm(expected)
+    assert f"{missed:.0%}" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("method", ["sogp", "cons-sogp"])

@@ -65,7 +65,7 @@ def test_the_root_gives_the_dense_posterior_covariance(x64):
     seen = [0, 60, 130, 200]
     noisy = prior[np.ix_(seen, seen)] + np.diag(problem.variance[:, 0])
     dense = (prior - prior[:, seen] @ np.linalg.solve(noisy, prior[seen])) * problem.scale**2
-    root = jm.posterior_root(np.log([[2, 0.2]]), problem)[..., 0]
+    root = jm.posterior_root(np.log([[2, 0.2]]), problem, nodes=20)[..., 0]
     assert root.shape == (201, 20)
     assert_allclose(root @ root.T, dense, atol=1e-5 * dense.max())
 

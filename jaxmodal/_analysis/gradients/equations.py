@@ -14,7 +14,7 @@ from jaxmodal._analysis.gradients.cases import Case, make_building_case, make_ca
 from jaxmodal._analysis.gradients.check import GradientCheck, compare, references
 from jaxmodal._analysis.gradients.through_fit import check_fit
 from jaxmodal._analysis.gradients.through_infer import check_infer
-from jaxmodal._compute.lanes import compiled, platform
+from jaxmodal._compute.lanes import compiled, compiler_options, platform
 from jaxmodal._errors import check_count
 from jaxmodal._gp.objective import mass_normalize, objective, orthogonality_error
 from jaxmodal._gp.problem import covariance
@@ -35,8 +35,8 @@ class Equation(NamedTuple):
 
     def check(self, cases: int, seed: int) -> list[GradientCheck]:
         """The check of every case."""
-        program = partial(compiled(_evaluate, platform(), "claim", hasty=True), self.claim)
-        checks = []
+        options = compiler_options(hasty=True)  # traced anew, so that it checks the code as it is
+        program, checks = jax.jit(partial(_evaluate, self.claim), compiler_options=options), []
         for case, modes in _solved_cases(cases, seed, self.is_building):
             with jax.enable_x64(True):
                 claimed, found, x = jax.device_get(program(case, Symbols(*(x[0] for x in modes))))
