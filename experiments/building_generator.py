@@ -51,18 +51,23 @@ class Truth:
 
 
 def generate(
-    kind: str, seed: int, folder: Path | None = None, damage: tuple[int, float] | None = None
+    kind: str,
+    seed: int,
+    folder: Path | None = None,
+    damage: tuple[int, float] | None = None,
+    modes: int = MODES,
 ) -> Truth:
     """One building of this kind, from `folder` if it is there already.
 
     `damage` is a storey, counted from 1, and the share of stiffness that its members lost.
     """
     name = "-".join(map(str, [*kind.split(), seed, *(damage or ())]))
+    name += "" if modes == MODES else f"-{modes}-modes"
     path = folder and folder / f"{name}.npz"
     if path and path.exists():
         return Truth.load(path)
     random = np.random.default_rng([zlib.crc32(kind.encode()), seed])
-    truth = _deck(random) if kind == "deck" else _upright(kind, random, damage)
+    truth = _deck(random, modes) if kind == "deck" else _upright(kind, random, damage, modes)
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
         truth.save(path)
@@ -111,7 +116,7 @@ class _Model:
         return [self._left[level] * x for x in section]
 
     def solve(
-        self, building: Building, plan: Any, springs: dict[int, Sequence[float]] | None = None
+        self, building: Building, plan: Any, springs: dict[int, Sequence[float]], modes: int
     ) -> Truth:
         """Tie each floor to its centre of mass, ground some with springs, and find the modes."""
         ops, centres = self.ops, {}
@@ -123,7 +128,7 @@ class _Model:
             mass, inertia = float(building.mass[level]), float(building.inertia[level])
             ops.mass(centre, mass, mass, 0.0, 0.0, 0.0, inertia)
             ops.rigidDiaphragm(3, centre, *self.nodes[level].values())
-            if springs and level in springs:
+            if level in springs:
                 ground, *materials = itertools.islice(self._tags, 4)
                 ops.node(ground, *place)
                 ops.fix(ground, *[1] * 6)
@@ -138,9 +143,10 @@ class _Model:
         ops.algorithm("Linear")
         ops.integrator("LoadControl", 1.0)
         ops.analysis("Static")
-        frequencies = np.sqrt(ops.eigen(MODES)) / (2 * np.pi)
-        shapes = np.zeros((len(self.heights), 3, MODES))
-        for (level, centre), mode in itertools.product(centres.items(), range(MODES)):
+        modes = min(modes, 3 * len(centres) - 10)  # the eigensolver needs room
+        frequencies = np.sqrt(ops.eigen(modes)) / (2 * np.pi)
+        shapes = np.zeros((len(self.heights), 3, modes))
+        for (level, centre), mode in itertools.product(centres.items(), range(modes)):
             shapes[level, :, mode] = np.take(ops.nodeEigenvector(centre, mode + 1), [0, 1, 5])
         shapes = np.linalg.solve(building.to_centres, shapes)
         shapes /= np.linalg.norm(building.balance @ shapes, axis=(0, 1))
@@ -161,7 +167,9 @@ def _box(depth: float, width: float, wall: float, closed: float) -> list[float]:
     return [2 * wall * (depth + width), torsion, *inertias, 1.6 * wall * width, 1.6 * wall * depth]
 
 
-def _upright(kind: str, random: np.random.Generator, damage: tuple[int, float] | None) -> Truth:
+def _upright(
+    kind: str, random: np.random.Generator, damage: tuple[int, float] | None, modes: int
+) -> Truth:
     uniform = random.uniform
     is_square = kind == "equal pairs"
     floors = int(random.integers(10, 26 if kind in ("frame", "isolated") else 51))
@@ -252,10 +260,11 @@ def _upright(kind: str, random: np.random.Generator, damage: tuple[int, float] |
     for node in model.nodes[0].values():
         model.ops.fix(node, moves, moves, 1, 1, 1, moves)
     bearings = mass.sum() * (2 * np.pi / uniform(2, 4.5)) ** 2
-    return model.solve(building, roof, {0: bearings * np.array([1, 1, 1.2 * building.radius**2])})
+    springs = {0: bearings * np.array([1, 1, 1.2 * building.radius**2])}
+    return model.solve(building, roof, springs, modes)
 
 
-def _deck(random: np.random.Generator) -> Truth:
+def _deck(random: np.random.Generator, modes: int) -> Truth:
     """Girders side by side, with cross beams. The span lies along the height, and y is up."""
     uniform = random.uniform
     bays, width, piers = int(random.integers(20, 49)), uniform(6, 14), int(random.integers(0, 3))
@@ -278,7 +287,7 @@ def _deck(random: np.random.Generator) -> Truth:
     building = Building(model.heights, mass, mass * width**2 / 12, None, supports)
     places = np.rint(bays * (np.arange(1, piers + 1) + uniform(-0.2, 0.2, piers)) / (piers + 1))
     springs = {int(place): 1e7 * np.array([0.05, 1, width**2 / 6]) for place in places}
-    return model.solve(building, [[-width / 2, -depth / 2], [width / 2, depth / 2]], springs)
+    return model.solve(building, [[-width / 2, -depth / 2], [width / 2, depth / 2]], springs, modes)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
