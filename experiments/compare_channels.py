@@ -11,7 +11,7 @@ from scipy.stats import gmean
 
 import jaxmodal as jm
 from experiments.building_generator import Truth, generate
-from jaxmodal._structures.building import rectangle
+from jaxmodal._structures.plans import rectangle
 
 KINDS = ("frame", "off-centre core", "skew walls", "podium", "weak side", "equal pairs", "setback")
 SEED, MODES, FLOORS, NOISE = 301, 9, 4, 0.02

@@ -36,9 +36,7 @@ def motion_at(
         raise InputError("x, y and angle must be one number each")
 
     def std(blocks: Blocks | None) -> np.ndarray | None:
-        if blocks is None:
-            return None
-        return np.sqrt(np.maximum(np.einsum("a,...abj,b->...j", weights[0], blocks, weights[0]), 0))
+        return None if blocks is None else std_along(weights, blocks)
 
     return Motion(weights[0] @ mean, std(covariance), weights[0] @ drift, std(drift_covariance))
 
@@ -60,5 +58,11 @@ def reading_std(sensors: Sensors, covariance: Blocks) -> Float[np.ndarray, "*bat
     """That of channels which are on floors."""
     heaviest = np.abs(sensors.weights).argmax(axis=1, keepdims=True)
     floors = np.take_along_axis(sensors.freedoms, heaviest, axis=1)[:, 0] // 3
-    weights, blocks = sensors.places.weights, covariance[..., floors, :, :, :]
+    return std_along(sensors.places.weights, covariance[..., floors, :, :, :])
+
+
+def std_along(
+    weights: Float[np.ndarray, "#stations 3"], blocks: Blocks
+) -> Float[np.ndarray, "*batch stations modes"]:
+    """The standard deviation of a weighted sum of each block's ux, uy and rz."""
     return np.sqrt(np.maximum(np.einsum("sa,...sabj,sb->...sj", weights, blocks, weights), 0))

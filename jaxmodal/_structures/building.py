@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
-from jaxmodal._errors import InputError, array_library, as_arrays, as_numbers
+from jaxmodal._errors import InputError, array_library, as_arrays
 from jaxmodal._structures.base import AnyStructure
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.line import Structure
+from jaxmodal._structures.plans import checked_outline, rectangle, shared_plans
 from jaxmodal._structures.sensors import Sensors
 
 COMPONENTS = ("ux", "uy", "rz")
@@ -29,11 +30,13 @@ class Building(AnyStructure):
         inertia: In the same way, about the vertical through each floor's centre of mass.
         centres: Their (x, y): one pair, or one for each station. By default the plan's origin.
         supports: As for `Structure`. They hold all three components.
-        outline: The (x, y) of the plan's corners, in order. No fit uses it: it is for figures,
-            the drift at the corners, and the walls that may take a sensor.
+        outline: The (x, y) of the plan's corners, in order: one plan for all floors, or a plan
+            for each, listed like the masses. No fit uses it: it is for figures, the drift at
+            the corners, and the walls that may take a sensor.
 
     Attributes:
         heights, mass, inertia, centres: Over all stations.
+        outline: None, (corners, 2) or (stations, corners, 2).
         line: The stations, masses and supports as a `Structure`.
     """
 
@@ -64,7 +67,7 @@ class Building(AnyStructure):
                 "a building's mass and inertia must be vectors, with a value per floor"
             )
         self.centres = _checked_centres(centres, self.line.fixed)
-        self.outline = None if outline is None else _checked_outline(outline)
+        self.outline = None if outline is None else checked_outline(outline, self.line.fixed)
 
     @property
     def heights(self) -> Float[np.ndarray, "stations"]:
@@ -102,10 +105,20 @@ class Building(AnyStructure):
         return ((self.inertia + self.mass * offsets).sum() / self.mass.sum()) ** 0.5
 
     @property
-    def corners(self) -> Float[np.ndarray, "corners 2"]:
+    def corners(self) -> Float[np.ndarray, "*stations corners 2"]:
         """The outline, or else a square with the building's `centre` and `radius`."""
         side = 6**0.5 * self.radius
         return rectangle(self.centre, (side, side)) if self.outline is None else self.outline
+
+    @property
+    def floor_corners(self) -> Float[np.ndarray, "stations corners 2"]:
+        """Each floor's plan. One with fewer corners than another repeats its last."""
+        return np.broadcast_to(self.corners, (len(self.heights), *self.corners.shape[-2:]))
+
+    @property
+    def storey_corners(self) -> Float[np.ndarray, "stations-1 corners 2"]:
+        """Each storey's plan: what the floors below and above it share."""
+        return shared_plans(self.floor_corners)
 
     @property
     def balance(self) -> Float[np.ndarray, "3 3"]:
@@ -179,6 +192,8 @@ class Building(AnyStructure):
         refined.inertia = np.zeros(len(heights))
         refined.inertia[np.searchsorted(heights, self.heights)] = self.inertia
         refined.centres = self.centres_at(heights)
+        if self.corners.ndim > 2:
+            refined.outline = self.floor_corners[np.searchsorted(self.heights, heights)]
         return refined
 
     def __repr__(self) -> str:
@@ -194,18 +209,6 @@ def moved_to(points: Float[np.ndarray, "*points 2"]) -> Float[np.ndarray, "*poin
     x, y = points[..., 0], points[..., 1]
     by_twist = xp.stack([-y, x, 0 * x], axis=-1)
     return np.eye(3) + by_twist[..., None] * np.eye(3)[2]
-
-
-def rectangle(middle: ArrayLike, sides: ArrayLike) -> Float[np.ndarray, "4 2"]:
-    """Its corners, counter-clockwise."""
-    return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * np.divide(sides, 2) + middle
-
-
-def _checked_outline(values: ArrayLike) -> Float[np.ndarray, "corners 2"]:
-    corners = as_numbers("outline", values)
-    if corners.shape[1:] != (2,) or len(np.unique(corners, axis=0)) < 3:
-        raise InputError(f"outline has shape {corners.shape}; expected three or more (x, y)")
-    return corners[(corners != np.roll(corners, 1, axis=0)).any(axis=1)]
 
 
 def _checked_centres(

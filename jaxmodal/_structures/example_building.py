@@ -4,8 +4,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy.linalg import block_diag, eigh
 
-from jaxmodal._structures.building import Building, rectangle
+from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
+from jaxmodal._structures.plans import rectangle
 
 _FLOORS, _STOREY, _MASS = 20, 3.5, 900.0  # in metres and tonnes
 _SIDES = np.array([36.0, 24.0])

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # A result is stored in the oldest format that can hold it, so that older releases open what they
 # can. Format 1 is for lines. Format 2 names the kind of structure, on which the shapes depend.
-# Format 3 adds a posterior, and the band on a line's drift.
+# Format 3 adds a posterior, the band on a line's drift, and a plan for each floor.
 NEWEST_FORMAT = 3
 _FIRST_KIND = "line"
 
@@ -51,7 +51,7 @@ class Output(NamedTuple):
 
 def to_record(result: Expansion) -> dict[str, Any]:
     """Arrays, text and plain values. What the method does not have is None."""
-    kind = result.structure.kind
+    kind, stored = result.structure.kind, view_of(result).stored()
     later = {"structure": kind} | {name: getattr(result, name) for name in _SINCE_FORMAT_2}
     version = 1 if kind == _FIRST_KIND else 2
     if result.posterior is not None:
@@ -59,7 +59,7 @@ def to_record(result: Expansion) -> dict[str, Any]:
 
         version, packed = 3, np.frombuffer(as_bytes(result.posterior), dtype=np.uint8)
         later |= {"drift_std": result._drift_std, "posterior": packed}
-    elif result._drift_std is not None:
+    elif result._drift_std is not None or np.ndim(stored.get("outline", ())) > 2:
         version, later = 3, later | {"drift_std": result._drift_std}
     return {
         "format_version": version,
@@ -72,7 +72,7 @@ def to_record(result: Expansion) -> dict[str, Any]:
         "mode_numbers": result.mode_numbers,
         **{name: getattr(result, name) for name in _ARRAYS},
         "orthogonality": result.orthogonality,
-        **view_of(result).stored(),
+        **stored,
         **({} if version == 1 else later),
     }
 

@@ -13,6 +13,7 @@ from jaxmodal._results.wireframe import evenly
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.noise import Noise
+from jaxmodal._structures.plans import is_new_corner, sides_of
 
 
 def place(
@@ -42,14 +43,18 @@ def _along_walls(building: Building, forbid: ArrayLike, needed: int) -> Channels
     """On each open floor, a channel in the middle of each side of the plan, pointing along it."""
     is_open = ~building.line.fixed
     is_open[forbidden_stations(building.line, forbid)] = False
-    corners, heights = building.corners, building.heights[is_open]
-    sides = np.roll(corners, -1, axis=0) - corners
-    if len(heights) * len(sides) < needed:
+    floors = np.flatnonzero(is_open)
+    walls = is_new_corner(building.floor_corners[floors]).sum(axis=1)
+    if walls.sum() < needed:
+        sizes = " or ".join(map(str, np.unique(walls))) or "open"
         raise InputError(
-            f"count asks for {needed} new channels, but only {len(heights)} floors with "
-            f"{len(sides)} sides can take one: the others are fixed or forbidden"
+            f"count asks for {needed} new channels, but only {len(floors)} floors with "
+            f"{sizes} sides can take one: the others are fixed or forbidden"
         )
-    heights = heights[evenly(len(heights), -(-max(MOST_CANDIDATES, 2 * needed) // len(sides)))]
-    angles = np.degrees(np.arctan2(sides[:, 1], sides[:, 0])).round(9) % 180
-    x, y = np.tile((corners + sides / 2).T, len(heights))
-    return Channels(np.repeat(heights, len(sides)), x, y, np.tile(angles, len(heights)))
+    floors = floors[evenly(len(floors), -(-max(MOST_CANDIDATES, 2 * needed) // walls.min()))]
+    corners = building.floor_corners[floors]
+    sides = sides_of(corners)
+    floor, side = np.nonzero(sides.any(axis=-1))
+    angles = np.degrees(np.arctan2(*sides[floor, side].T[::-1])).round(9) % 180
+    x, y = (corners + sides / 2)[floor, side].T
+    return Channels(building.heights[floors[floor]], x, y, angles)

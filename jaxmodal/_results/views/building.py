@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
+from jaxmodal._results.building import std_along
 from jaxmodal._results.views.base import AnyView, Columns, Rows
 from jaxmodal._results.wireframe import Wireframe, evenly
 from jaxmodal._structures.building import COMPONENTS, Building, moved_to
 from jaxmodal._structures.channels import Channels
+from jaxmodal._structures.plans import Plans, is_new_corner, shared_plans
 
 _FLOORS = ("heights", "mass", "inertia", "centres")
 _AXES = {0: "X", 90: "Y", 180: "-X", 270: "-Y"}
@@ -54,21 +57,23 @@ class View(AnyView):
 
     def drifts(self) -> Rows:
         """Along x and y, on the vertical through the centre of mass and through each corner."""
-        building, heights = self.structure, self.result.heights
-        points = {"centre": building.centre}
-        points |= {f"corner {k}": point for k, point in enumerate(building.corners, start=1)}
-        lines = [(name, x, y, angle) for name, (x, y) in points.items() for angle in (0, 90)]
-        motions = [self.result.at(*line[1:]) for line in lines]
-        names, x, y, angles = (np.repeat(v, len(heights) - 1) for v in zip(*lines, strict=True))
+        building, result = self.structure, self.result
+        corners = building.storey_corners
+        # Where plans differ, the centre of the whole building may lie outside a storey.
+        centres = building.centres[1:] if building.corners.ndim > 2 else building.centre
+        points = np.hstack([np.broadcast_to(centres, corners[:, 0].shape)[:, None], corners])
+        is_listed = np.pad(is_new_corner(corners), ((0, 0), (1, 0)), constant_values=True)
+        point, along, storey = np.nonzero(np.stack([is_listed.T] * 2, axis=1))
+        x, y = points[storey, point].T
         places: Columns = {
-            "from_height": np.tile(heights[:-1], len(lines)),
-            "to_height": np.tile(heights[1:], len(lines)),
-            **{"place": names, "x": x, "y": y, "direction": [_AXES[a] for a in angles]},
+            "from_height": result.heights[storey],
+            "to_height": result.heights[storey + 1],
+            "place": [f"corner {k}" if k else "centre" for k in point],
+            **{"x": x, "y": y, "direction": np.array(["X", "Y"])[along]},
         }
-        stds = [motion.drift_std for motion in motions if motion.drift_std is not None]
-        return Rows(
-            places, np.vstack([m.drift for m in motions]), np.vstack(stds) if stds else None
-        )
+        weights, blocks = Channels(0, x, y, 90 * along).weights, result.drift_covariance
+        std = None if blocks is None else std_along(weights, blocks[storey])
+        return Rows(places, np.einsum("sa,saj->sj", weights, result.drift[storey]), std)
 
     def drift_remark(self) -> str:
         remark = "It is found along x and y, at the centre of mass and at each corner."
@@ -76,18 +81,19 @@ class View(AnyView):
             return remark
         return (
             f"{remark} No plan was given, so the corners are those of a square with the "
-            "building's radius of gyration; --plan, or the outline of a Building, places them."
+            "building's radius of gyration. --plan places them, as do a width and a depth for "
+            "each floor, or the outline of a Building."
         )
 
     def wireframe(self, most: int | None = None) -> Wireframe:
-        """Each floor's centre of mass, from the base up; then each corner, likewise."""
+        """Each floor's centre of mass from the base up, each corner likewise, and any setbacks."""
         building, mean, channels = self.structure, self.result.mean, self.result.sensors
         floors = evenly(len(building.heights), most)
-        corners = np.repeat(building.corners, len(floors), axis=0)
-        plan = np.vstack([building.centres[floors], corners])
-        verticals = np.arange(len(plan)).reshape(-1, len(floors))
-        heights = np.tile(building.heights[floors], len(verticals))
-        at_origin = np.tile(mean[floors], (len(verticals), 1, 1))
+        points, outlines, columns = _skeleton(
+            building.centres[floors], building.floor_corners[floors]
+        )
+        plan, levels = points[:, :2], floors[points[:, 2].astype(int)]
+        heights, at_origin = building.heights[levels], mean[levels]
         if most:
             located = building.line.locate(channels.height)
             between = located.read(mean.reshape(len(mean), -1)).reshape(-1, *mean.shape[1:])
@@ -102,8 +108,35 @@ class View(AnyView):
         return Wireframe(
             np.column_stack([plan, heights]),
             motion,
-            paths=list(verticals[1:]),
-            faces=list(np.vstack([verticals[1:], verticals[1]]).T),
-            sensors=np.arange(verticals.size, len(plan)),
+            paths=columns,
+            faces=outlines,
+            sensors=np.arange(len(points), len(plan)),
             stretch=np.clip(slenderness, *_SLENDERNESS) / slenderness,
         )
+
+
+def _skeleton(
+    centres: Float[np.ndarray, "floors 2"], corners: Plans
+) -> tuple[Float[np.ndarray, "points 3"], list[np.ndarray], list[np.ndarray]]:
+    """Points as (x, y, floor), and their runs around each floor and up each storey's corners."""
+    verticals = [centres, *corners.swapaxes(0, 1)]
+    points: list[tuple[float, ...]] = [
+        (x, y, floor) for line in verticals for floor, (x, y) in enumerate(line)
+    ]
+    rings = np.arange(len(points)).reshape(len(verticals), -1)[[*range(1, len(verticals)), 1]]
+    numbers = {point: k for k, point in enumerate(points) if k >= len(centres)}
+
+    def number(*point: float) -> int:
+        if point not in numbers:
+            numbers[point] = len(points)
+            points.append(point)
+        return numbers[point]
+
+    columns: list[list[int]] = []
+    for line in shared_plans(corners).swapaxes(0, 1):
+        for floor, (x, y) in enumerate(line):
+            foot, head = number(x, y, floor), number(x, y, floor + 1)
+            if not columns or columns[-1][-1] != foot:
+                columns.append([foot])
+            columns[-1].append(head)
+    return np.array(points), list(rings.T), list(map(np.array, columns))
