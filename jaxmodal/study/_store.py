@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 from filelock import FileLock, Timeout
 
-from jaxmodal._atomic import PARTIAL_SUFFIX, atomic_write
+from jaxmodal._atomic import PARTIAL_FILES, atomic_write, check_writable
 from jaxmodal._errors import InputError, ModalWarning
 from jaxmodal.study._environment import Environment, differences, environment
 from jaxmodal.study._manifest import (
@@ -26,11 +27,12 @@ from jaxmodal.study._manifest import (
     what_runs,
 )
 from jaxmodal.study._parse import parse_settings
-from jaxmodal.study._plan import Plan
+from jaxmodal.study._plan import AXES, Plan
 from jaxmodal.study._record import NAMES, Chunk, Record, blank_record
 from jaxmodal.study._settings import Settings
 from jaxmodal.study._truths import Arrays, Truth, as_truth, variants_of
 
+_REPORTS = ("summary.csv", "comparison.csv", *(f"by_{x}.png" for x in ("mode", *AXES[1:])))
 _CHUNK_NAME = re.compile(r"(\d+)_(\d+)-(\d+)\.npz")
 _COMPUTED = re.compile(r"(\d+\.)?(truth|model(_\d+)?|(assumed_)?centres)")
 
@@ -57,6 +59,7 @@ class Store:
     @contextmanager
     def claim(cls, folder: Path, plan: Plan) -> Iterator[Self]:
         """A new or resumed study, which no other run can write to meanwhile."""
+        _check_is_ours(folder)
         folder.mkdir(parents=True, exist_ok=True)
         try:
             # The system releases the lock when its process dies, so none is ever left stale.
@@ -66,12 +69,19 @@ class Store:
         with lock:
             store = cls(folder, *_reconciled(folder, plan))
             inputs: dict[str, Any] = _as_inputs(store.plan.truths)
+            for name in _REPORTS:
+                if (folder / name).exists():
+                    check_writable(folder / name)
+            # In this order, a run that is killed leaves no inputs that its manifest does not know.
+            if not _read_inputs(folder, store.manifest) and (folder / "inputs.npz").exists():
+                check_writable(folder / "inputs.npz")
+                (folder / "inputs.npz").unlink()
+            store._write_manifest()
             with atomic_write(folder / "inputs.npz") as file:
                 np.savez(file, **inputs)
-            store._write_manifest()
             (folder / "chunks").mkdir(exist_ok=True)
             for place in (folder, folder / "chunks"):
-                for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
+                for leftover in place.glob(PARTIAL_FILES):
                     leftover.unlink()
             yield store
 
@@ -119,16 +129,35 @@ def chunks_in(folder: Path) -> list[Chunk]:
     return sorted(Chunk(*map(int, name.groups())) for name in names if name)
 
 
+def _check_is_ours(folder: Path) -> None:
+    """Refuse a folder where a study would write over what no study wrote."""
+    names = ("inputs.npz", "study.log", "chunks", *_REPORTS)
+    found = [name for name in names if os.path.lexists(folder / name)]
+    if (folder / ".lock").is_file() and (folder / ".lock").stat().st_size:
+        found.append(".lock")
+    # Asked last, since a run that begins meanwhile writes its manifest first.
+    if (folder / "manifest.json").exists():
+        is_whole = _read_arrays(folder / "inputs.npz") is not None
+        if not _read_inputs(folder, read_manifest(folder)) and is_whole:
+            raise InputError(
+                f"{folder / 'inputs.npz'} is not the one that this study stored, and would be "
+                "written over; move it, or choose another folder"
+            )
+    elif found:
+        raise InputError(
+            f"{folder} holds {', '.join(found)} but no manifest.json, so a study would write over "
+            "files that are not its own; choose another folder"
+        )
+
+
 def _reconciled(folder: Path, plan: Plan) -> tuple[Plan, Manifest]:
     """The plan and manifest to go on with, or a refusal if the folder holds something else."""
     chunks, inputs, here = chunks_in(folder), _as_inputs(plan.truths), environment()
     holds_results = bool(chunks) or (folder / "summary.csv").exists()
-    manifest = read_manifest(folder) if (folder / "manifest.json").exists() else None
     if not holds_results:
         return plan, new_manifest(plan, _digest(inputs)) | {"versions": [here]}
-    if manifest is None:
-        raise InputError(f"{folder} holds results but no manifest.json; choose another folder")
 
+    manifest = read_manifest(folder)
     found = changes(manifest, plan, {chunk.combination for chunk in chunks})
     if not found and _digest(inputs) != manifest["input_sha256"]:
         # Another machine's eigenvectors differ in their last digits; the stored ones are used.

@@ -1,7 +1,6 @@
 """Results to files and back, each checked with a reader that is not ours."""
 
 import json
-import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -208,9 +207,3 @@ def test_a_failed_write_keeps_the_old_file(full, tmp_path):
     with pytest.raises(TypeError):
         write_result(replace(full, settings={"kernel": object()}), "a.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
-
-
-def test_a_missing_extra_gives_the_command(full, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyuff", None)
-    with pytest.raises(jm.InputError, match="pip install pyuff"):
-        write_result(full, "a.uff")

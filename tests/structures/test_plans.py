@@ -54,7 +54,8 @@ def test_the_drawn_columns_are_upright_and_the_floors_have_their_plans(tmp_path)
     jm.io.write_result(twisted(stepped([PODIUM, TOWER, TOWER])), path := tmp_path / "result.uff")
     sets = pyuff.UFF(str(path)).read_sets()
     (nodes,) = (np.transpose([x["x"], x["y"], x["z"]]) for x in sets if x["type"] == 15)
-    traces = [nodes[np.array(x["nodes"], int) - 1] for x in sets if x["type"] == 82]
+    (entries,) = (np.array([0, *x["nodes"]], int) for x in sets if x["type"] == 82)
+    traces = [nodes[x[1:] - 1] for x in np.split(entries, np.flatnonzero(entries == 0)[1:])]
     floors = [x[:-1, :2].tolist() for x in traces if not np.ptp(x[:, 2])]
     assert floors == [PODIUM, PODIUM, TOWER, TOWER]
     columns = [x for x in traces if np.ptp(x[:, 2])]

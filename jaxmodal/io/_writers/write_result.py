@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from jaxmodal._atomic import atomic_write
+from jaxmodal._atomic import atomic_write, check_writable
 from jaxmodal._errors import InputError
 from jaxmodal._results.expansion import Expansion
 from jaxmodal._results.views import view_of
 from jaxmodal.io._formats import module_for
-from jaxmodal.io._formats.library import import_extra
 from jaxmodal.io._record import Output
 from jaxmodal.io._writers import WRITERS
 from jaxmodal.io._writers.csv import as_text, frequency_columns
@@ -80,8 +78,6 @@ def writer_for(path: Path) -> ModuleType:
     if writer is None:
         extensions = ", ".join(extensions[0] for extensions in WRITERS.values())
         raise InputError(f"{path}: a result's name must end in one of {extensions}")
-    if extra := getattr(writer, "WRITING_NEEDS", None):
-        import_extra(extra, f"writing {path}")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     return writer
@@ -91,8 +87,10 @@ def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
     """Refuse a path that is an input under any of its names, or that cannot be written."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; expected the name of a file")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: the folder {path.parent} is read-only")
     for source in inputs:
         if source is not None and path.exists() and source.exists() and path.samefile(source):
             raise InputError(f"{path} is an input, and is not written over; choose another name")
+    try:
+        check_writable(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None
