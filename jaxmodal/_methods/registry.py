@@ -21,7 +21,7 @@ METHODS = {
     "dynamic": "jaxmodal._methods.dynamic",
 }
 # A method's revision rises from 1 whenever its estimates change, so that studies can tell.
-REVISIONS = {"beam": 2}
+REVISIONS = {"beam": 2, "model": 2}
 _NEED_MATRICES = ("model", "guyan", "dynamic")
 
 

@@ -25,7 +25,10 @@ def fit(structure: Structure | Building | Model, data: Measurements, options: Op
     """Fit every measured mode with all of the model's modes."""
     given = options.model_shapes
     if given is None and isinstance(structure, Model):
-        given = structure.modes(structure.spectrum.modes(1).rigid + int(data.mode_numbers.max()))[1]
+        last = structure.spectrum.modes(1).rigid + int(data.mode_numbers.max())
+        structure.modes(last)  # which refuses more than it has
+        found = structure.spectrum.modes(last + 1)
+        given = found.shapes[:, : found.twins(last - 1)[-1] + 1]
     model = checked_model(structure, given)
     places, count = data.sensors.places, model.shape[-1]
     if isinstance(structure, Model):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 from scipy import sparse
 
 from jaxmodal._errors import InputError, as_numbers, check_count, is_traced, traced_error
@@ -69,6 +70,28 @@ def checked_matrix(name: str, given: Any, row_name: Callable[[int], str]) -> spa
             "the constraints eliminated, or as penalty springs"
         )
     return sparse.csr_array(triangle + triangle.T + sparse.diags_array(diagonal))
+
+
+def couplings(matrix: sparse.csr_array) -> Int[np.ndarray, "dofs"]:
+    """How many other rows each is joined to."""
+    return (matrix != 0).sum(axis=1) - (matrix.diagonal() != 0)
+
+
+def without_supports(
+    mass: sparse.csr_array, stiffness: sparse.csr_array
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """With the rows emptied that a program cut loose to hold them, as they would vibrate alone.
+
+    It leaves a 1 on the stiffness's diagonal, or the same count of elements on both diagonals.
+    """
+    springs, masses, joined = stiffness.diagonal(), mass.diagonal(), couplings(stiffness)
+    is_held = (
+        (joined + couplings(mass) == 0) & (masses > 0) & ((springs == 1) | (springs == masses))
+    )
+    if not (is_held.any() and masses[joined > 0].any()):
+        return mass, stiffness
+    kept = sparse.diags_array(1.0 - is_held, format="csr")
+    return kept @ mass, kept @ stiffness
 
 
 def _first_beyond(share: float, matrix: Any, diagonal: np.ndarray) -> tuple[int, int] | None:

@@ -12,10 +12,18 @@ from jaxmodal._errors import InputError, as_numbers, check_count
 from jaxmodal._limits import MAX_MODEL_MODES, MAX_SENSORS
 from jaxmodal._structures.base import AnyStructure
 from jaxmodal._structures.labels import checked_labels, label_text, rows_of
-from jaxmodal._structures.matrices import as_sparse, checked_matrix, size_of
+from jaxmodal._structures.matrices import (
+    as_sparse,
+    checked_matrix,
+    couplings,
+    size_of,
+    without_supports,
+)
 from jaxmodal._structures.nodes import NodalRows, checked_nodes, nodal_rows
 from jaxmodal._structures.sensors import Sensors
 from jaxmodal._structures.spectrum import Spectrum
+
+_COARSE = 0.01  # of a frequency
 
 
 class _SensorMatrix(sparse.csr_array):
@@ -29,7 +37,8 @@ class Model(AnyStructure):
     """A linear finite-element model. Its stiffness is factorised here, once, so reuse it.
 
     Rows may have no mass, supports may be penalty springs or absent, and rotations may stand
-    beside translations in any consistent units. A row with neither mass nor stiffness is held at 0.
+    beside translations in any consistent units. A row with neither mass nor stiffness is held at 0,
+    and so is one that is joined to no other and has a stiffness of 1.
 
     Args:
         mass, stiffness: Symmetric matrices, dense or `scipy.sparse`, whole or as one triangle.
@@ -61,8 +70,10 @@ class Model(AnyStructure):
                 "none of the nodes has a row: dofs must give each row's node and direction, with "
                 "the same names"
             )
-        self.mass = checked_matrix("mass", mass, self.row_name)
-        self.stiffness = checked_matrix("stiffness", stiffness, self.row_name)
+        self.mass, self.stiffness = without_supports(
+            checked_matrix("mass", mass, self.row_name),
+            checked_matrix("stiffness", stiffness, self.row_name),
+        )
         _ = self.spectrum
 
     @cached_property
@@ -128,18 +139,21 @@ class Model(AnyStructure):
         return Sensors(places, names, rows[:, None], np.ones((len(rows), 1)))
 
     def oddity(self) -> str | None:
-        def couples(matrix: Any) -> bool:
-            return bool(np.count_nonzero(matrix.data) > np.count_nonzero(matrix.diagonal()))
-
-        if couples(self.stiffness) or not couples(self.mass):
-            return None
-        return (
-            "the mass couples degrees of freedom and the stiffness couples none; if the two "
-            "matrices were swapped, swap them back"
-        )
+        if couplings(self.mass).any() and not couplings(self.stiffness).any():
+            return (
+                "the mass couples degrees of freedom and the stiffness couples none; if the two "
+                "matrices were swapped, swap them back"
+            )
+        modes = self.spectrum.modes(1)
+        if (error := modes.rounding / modes.eigenvalues[modes.rigid] / 2) > _COARSE:
+            return (
+                "the stiffness has so few digits that the model's lowest frequencies may be off by "
+                f"{error:.0%}, going by its rigid-body modes; export it with more"
+            )
+        return None
 
     def cannot_move(self, freedom: int) -> str:
-        return "the model has neither mass nor stiffness. Is that the right row?"
+        return "the model has neither mass nor stiffness, or a support. Is that the right row?"
 
     def __getstate__(self) -> dict[str, Any]:
         """A factorisation cannot be pickled, so a copy makes its own when it needs one."""

@@ -4,33 +4,38 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from jaxmodal._errors import InputError
 from jaxmodal._limits import MAX_BASIS_ENTRIES, MAX_MODEL_MODES
+from jaxmodal._structures.rigid import rigid_count
 
 Columns = Float[np.ndarray, "dofs columns"]
 
 FEWEST_MODES = 32
-# K + shift M is factorised, for the first shift that makes it positive definite. Shifts are shares
-# of the least Kᵢᵢ/Mᵢᵢ. Pivots are those of the matrix with a unit diagonal.
-_SHIFTS_AND_PIVOTS = ((0.0, 1e-9), (1e-7, 2e-15), (1e-4, 2e-15), (1e-2, 2e-15))
+# K + shift M is factorised, for the first shift that makes it positive definite: one whose pivots,
+# with a unit diagonal, are above these.
+_LEAST_PIVOT, _LEAST_SHIFTED_PIVOT = 1e-9, 2e-15
 _TINY_SHIFT = 1e-4  # of the first elastic eigenvalue; rigid-body motion would swamp its digits
 _FEW_MASSES = 300  # up to here, the eigenproblem is solved densely over the rows with mass
 _INFINITE = 1e12  # times the lowest shifted eigenvalue
-# A rigid-body mode has next to no strain energy, beside both its terms and the next mode's.
-_CANCELLED, _GAP = 1e-5, 1e-3
+REPEATED = 1e-6  # the relative difference within which eigenvalues are one
 _PROBES, _EXACT_PROBES = 64, 1024
 
 
 class Modes(NamedTuple):
-    """Mass-normalised modes, ascending. Those of a rigid body have an eigenvalue of 0."""
+    """Mass-normalised modes, ascending. Those of a rigid body have an eigenvalue of 0.
+
+    Attributes:
+        rounding: How far from 0 the stiffness's digits had left those.
+    """
 
     eigenvalues: Float[np.ndarray, "modes"]
     shapes: Float[np.ndarray, "dofs modes"]
     is_all: bool
+    rounding: float
 
     @property
     def frequencies(self) -> Float[np.ndarray, "modes"]:
@@ -41,6 +46,10 @@ class Modes(NamedTuple):
     def rigid(self) -> int:
         """How many are rigid-body modes."""
         return int(np.sum(self.eigenvalues == 0))
+
+    def twins(self, mode: int) -> Int[np.ndarray, "twins"]:
+        """This mode and any others of its frequency. Any mixture of them is a mode too."""
+        return np.flatnonzero(np.isclose(self.eigenvalues, self.eigenvalues[mode], REPEATED, 0))
 
 
 class Spectrum:
@@ -65,9 +74,10 @@ class Spectrum:
         both = (masses > 0) & (springs > 0)
         if not both.any():
             raise InputError("no row has both mass and stiffness, so the model cannot vibrate")
-        for share, least_pivot in _SHIFTS_AND_PIVOTS:
-            self.shift = share * np.min(springs[both] / masses[both])
-            weak_row = self._factorize(empty, least_pivot)
+        ratios = springs[both] / masses[both]
+        self._softest = ratios.min()
+        for self.shift in _shifts(ratios):
+            weak_row = self._factorize(empty, _LEAST_SHIFTED_PIVOT if self.shift else _LEAST_PIVOT)
             if weak_row is None:
                 break
         if weak_row is not None:
@@ -153,7 +163,8 @@ class Spectrum:
         near = f" near {self._row_name(row)}" if row >= 0 else ""
         return InputError(
             f"stiffness is indefinite, or singular where there is no mass{near}; look for a wrong "
-            "sign, a member that buckles, or a massless part that nothing holds"
+            "sign, a member that buckles, a massless part that nothing holds, or a free model that "
+            "was written with too few digits"
         )
 
     def _lowest(self, count: int) -> Modes:
@@ -164,15 +175,20 @@ class Spectrum:
             inverses, shapes = self._by_lanczos(count)
         finite = inverses > inverses[0] / _INFINITE
         inverses, shapes = inverses[finite], shapes[:, finite]
-        # One more solve puts the massless rows in equilibrium, and leaks a little of lower modes.
-        shapes = self.solve(self.mass @ shapes) / inverses
-        root = linalg.cholesky(shapes.T @ (self.mass @ shapes), lower=True)
-        shapes = np.ascontiguousarray(linalg.solve_triangular(root, shapes.T, lower=True).T)
+        # One more solve puts the massless rows in equilibrium. Each leaks a little of lower modes.
+        shapes = self._orthonormal(self.solve(self.mass @ self._orthonormal(shapes)) / inverses)
         eigenvalues = 1 / inverses - self.shift
-        eigenvalues[: self._rigid_count(eigenvalues, shapes)] = 0
+        rigid = rigid_count(self.stiffness, eigenvalues, shapes, self._softest, 1e-9 * self.shift)
+        rounding = np.abs(eigenvalues[:rigid]).max(initial=0)
+        eigenvalues[:rigid] = 0
         if eigenvalues[0] < 0:
             raise self._indefinite(int(np.argmax(self.mass.diagonal() * shapes[:, 0] ** 2)))
-        return Modes(eigenvalues, shapes, len(inverses) < count or count == len(massive))
+        return Modes(eigenvalues, shapes, len(inverses) < count or count == len(massive), rounding)
+
+    def _orthonormal(self, shapes: Columns) -> Columns:
+        """Each without its part in those before it."""
+        root = linalg.cholesky(shapes.T @ (self.mass @ shapes), lower=True)
+        return np.ascontiguousarray(linalg.solve_triangular(root, shapes.T, lower=True).T)
 
     def _by_flexibility(self, massive: np.ndarray, count: int) -> tuple[np.ndarray, Columns]:
         """The largest eigenvalues of A⁻¹M and their vectors, where few rows have mass."""
@@ -212,12 +228,12 @@ class Spectrum:
         order = np.argsort(-inverses)
         return inverses[order], shapes[:, order]
 
-    def _rigid_count(self, eigenvalues: np.ndarray, shapes: Columns) -> int:
-        terms = np.sum(np.abs(shapes) * (abs(self.stiffness) @ np.abs(shapes)), axis=0)
-        sizes = np.maximum.accumulate(np.abs(eigenvalues))
-        is_rounding = np.abs(eigenvalues) <= _CANCELLED * terms + 1e-9 * self.shift
-        ends = np.minimum.accumulate(is_rounding)[:-1] & (sizes[:-1] < _GAP * eigenvalues[1:])
-        return int(np.flatnonzero(ends)[-1]) + 1 if ends.any() else 0
+
+def _shifts(ratios: Float[np.ndarray, "rows"]) -> list[float]:
+    """From the rows' Kᵢᵢ/Mᵢᵢ. A usual row bounds them, as the least may be a soft attachment's."""
+    least, usual = ratios.min(), np.quantile(ratios, 0.25, method="lower")
+    first = max(1e-7 * least, 1e-9 * usual)
+    return [0.0] * int(first < least) + [first * x for x in (1, 1e2, 1e4, 1e6)]
 
 
 def _white_noise(size: int) -> Columns:

@@ -75,7 +75,7 @@ class Basis:
         energy /= np.linalg.norm(energy, axis=0)
         # A test finds low modes, though seldom all of them, and seldom those of a rigid body.
         place = np.arange(len(self.eigenvalues)) - self.modes.rigid
-        chance = np.where(place < 0, 0.1, 1 / (1 + (place / (self.highest_mode + 1)) ** 3))
+        chance = np.where(place < 0, 0.1, 1 / (1 + (place.clip(0) / (self.highest_mode + 1)) ** 3))
         parts = self.eigenvalues, self.readings, energy.T @ energy, chance / chance.sum()
         return ModelPrior._make(parts)
 

@@ -34,11 +34,17 @@ class Findings(NamedTuple):
 
 def findings_of(basis: Basis, mixture: Mixture, shapes: Readings) -> Findings:
     """Of one realisation. The MAC is over the sensors that measured the mode."""
-    paired = basis.readings[:, mixture.centres] * ~np.isnan(shapes)
+    paired, numbers = basis.readings[:, mixture.centres], mixture.centres.astype(int) + 1
+    for twins in {tuple(basis.modes.twins(x)) for x in mixture.centres}:
+        # Repeated modes have no order and no directions, so those of the test are taken.
+        own = np.isin(mixture.centres, twins)
+        numbers[own] = np.sort(numbers[own])
+        if len(twins) > 1:
+            paired[:, own] = basis.readings[:, twins] @ mixture.mean[np.ix_(own, twins)].T
     spread = np.tensordot(mixture.covariance, basis.mass, 2)
     return Findings(
-        mixture.centres.astype(int) + 1,
-        mac(np.nan_to_num(shapes), paired).diagonal(),
+        numbers,
+        mac(np.nan_to_num(shapes), paired * ~np.isnan(shapes)).diagonal(),
         basis.modes.frequencies[mixture.centres],
         mixture.error,
         np.sqrt(np.abs(spread) / np.vecdot(mixture.mean @ basis.mass, mixture.mean)),

@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxmodal._structures.spectrum import REPEATED
+
 # All were chosen on simulated structures: see `experiments/compare_models.py`.
 ERRORS = np.array([0.004, 0.012, 0.03, 0.06, 0.12, 0.25, 0.6])
 USUAL_ERROR = 0.12
@@ -50,7 +52,7 @@ def kernels_around(
     force = ERRORS[:, None, None] ** 2 * (ROUGHNESS[:, None] * ratio + _IN_MASS)
     coupling = force * (_LEAST_OVERLAP + prior.overlap[centre]) ** 1.5
     modal = coupling / (coupling + gap**2)
-    modal = jnp.where(jnp.arange(len(ratio)) == centre, 1, modal)
+    modal = jnp.where(jnp.abs(ratio - 1) < REPEATED, 1, modal)
     # Far above, the variance falls as 1/λₖ, so the sum over all those modes is their flexibility.
     residual = force[..., -1:] / ratio[-1] * own
     responses = prior.readings.shape[1] - len(ratio)
