@@ -36,6 +36,8 @@ from ._physics.priors.beam import beam_physics as beam_physics
 from ._physics.priors.design import model_physics as model_physics
 from ._physics.pure import infer as infer
 from ._physics.pure import log_density as log_density
+from ._records.identify import IdentifiedModes as IdentifiedModes
+from ._records.identify import identify as identify
 from ._results.expansion import Expansion as Expansion
 from ._results.metrics import coverage as coverage
 from ._results.metrics import drift_mac as drift_mac

@@ -1,0 +1,1 @@
+"""Acceleration records: their checks, the modes in them, and the motion of every floor."""
