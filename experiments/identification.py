@@ -36,12 +36,14 @@ def cases(
 def paired(true: Shaking, sensors: Any, hertz: np.ndarray, shapes: np.ndarray) -> tuple:
     """The found modes that are true ones, which those are, and their true shapes to scale."""
     truths = true.read(sensors, np.moveaxis(true.shapes, -1, 0)).T
-    overlap = shapes.T @ truths
-    mac = overlap**2 / np.outer((shapes**2).sum(axis=0), (truths**2).sum(axis=0))
+    # Modes of one frequency have no shapes of their own: any blend of them is as true.
+    twins = np.abs(np.log(true.frequencies[:, None] / true.frequencies)) < 0.01
+    nearest = np.array([truths[:, x] @ np.linalg.lstsq(truths[:, x], shapes)[0] for x in twins])
+    mac = ((nearest**2).sum(axis=1) / (shapes**2).sum(axis=0)).T
     distance = np.abs(np.log(hertz[:, None] / true.frequencies)) + 0.1 * (1 - mac)
     found, modes = linear_sum_assignment(np.minimum(distance, 2 * SAME_MODE))
     found, modes = (x[distance[found, modes] < SAME_MODE] for x in (found, modes))
-    return found, modes, truths[:, modes] * overlap[found, modes] / (truths[:, modes] ** 2).sum(0)
+    return found, modes, nearest[modes, :, found].T
 
 
 def scores(true: Shaking, sensors: Any, acceleration: np.ndarray) -> dict[str, Any]:

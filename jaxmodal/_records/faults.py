@@ -104,29 +104,28 @@ def placement_faults(
         first = max(lowest, key=lambda pole: pole.power * np.sum(pole.shape[members] ** 2))
         if np.abs(first.shape[members]).max() < 0.5 * np.abs(first.shape).max():
             continue
-        channels, slow = floors[members], spectra[: int(0.7 * first.frequency * duration)]
+        channels, line = floors[members], first.frequency * duration
         along = weights[ground, :2] @ (signs[0] * weights[channels[0], :2])
+        is_parallel, lines = np.abs(along) > 0.9, np.s_[: int(1.25 * line) + 2]
         vertical = _Vertical(
             channels,
             shares[channels] if structure.supports.endswith("free") else None,
             signs * first.shape[members],
             first.noise[members],
-            signs * slow[:, channels],
-            {
-                int(i): np.sign(x) * slow[:, i]
-                for i, x in zip(ground, along, strict=True)
-                if abs(x) > 0.9
-            },
+            signs * spectra[lines, channels],
+            (np.sign(along) * spectra[lines, ground])[:, is_parallel],
+            slow=slice(int(0.7 * poles[0].frequency * duration)),
+            resonant=slice(int(0.8 * line), None),
         )
         faults = list(vertical.faults(names))
         yield from faults
         if not faults and vertical.is_plausible(vertical.shape):
-            top = vertical.slow[:, np.abs(vertical.shape).argmax()]
-            for channel, base in vertical.bases.items():
-                base_votes.setdefault(channel, []).append(_agreement(top, base))
+            votes = vertical.follows_bases(int(np.abs(vertical.shape).argmax()))
+            for channel, vote in zip(ground[is_parallel], votes, strict=True):
+                base_votes.setdefault(channel, []).append(vote)
     for channel, votes in base_votes.items():
         if min(votes) < 0 and max(votes) <= 0:
-            yield Fault(channel, "seems reversed: in slow motion it moves against the floors")
+            yield Fault(channel, "seems reversed: the floors move against it")
 
 
 def _verticals(
@@ -142,14 +141,26 @@ def _verticals(
 
 
 class _Vertical(NamedTuple):
-    """Channels above each other, with the lowest mode and the spectra below its frequency."""
+    """Channels above each other, with their first mode, and the lines below it and at it."""
 
     channels: Int[np.ndarray, "n"]
     shares: Float[np.ndarray, "n"] | None  # of the height, if the mode must grow with it
     shape: Float[np.ndarray, "n"]
     noise: Float[np.ndarray, "n"]
-    slow: Spectra
-    bases: dict[int, Spectra]
+    spectra: Spectra
+    bases: Spectra
+    slow: slice
+    resonant: slice
+
+    def follows_bases(self, member: int) -> list[int]:
+        """For each base, 1 if this channel moves with it and lags it at resonance, -1 or 0."""
+        votes = []
+        for base in self.bases.T:
+            x, y = base[self.resonant], self.spectra[self.resonant, member]
+            lag = -np.vdot(x, y).imag / (np.linalg.norm(x) * np.linalg.norm(y) or 1)
+            slow = _agreement(base[self.slow], self.spectra[self.slow, member])
+            votes.append(int(np.sign(slow + np.sign(lag) * (abs(lag) > 0.4))))
+        return votes
 
     def faults(self, names: list[str]) -> Iterator[Fault]:
         if self._has_node(self.shape):
@@ -170,12 +181,12 @@ class _Vertical(NamedTuple):
         """The side of the node that moves against the ground, or else has fewer channels."""
         sides = [np.flatnonzero(self.shape > 0), np.flatnonzero(self.shape < 0)]
         leaders = [side[np.abs(self.shape[side]).argmax()] for side in sides]
-        if not self.is_plausible(np.abs(self.shape)) or _agreement(*self.slow[:, leaders].T) > 0:
+        size = np.abs(self.shape) / np.abs(self.shape).max()
+        agreement = _agreement(*self.spectra[self.slow, leaders].T)
+        bulges = self.shares is not None and (size > self.shares**0.5 + _IN_ORDER).any()
+        if not self.is_plausible(size) or agreement + bulges > 0:
             return  # a higher mode, as the first was not found
-        votes = [
-            len(side) + sum(_agreement(self.slow[:, leader], x) for x in self.bases.values())
-            for side, leader in zip(sides, leaders, strict=True)
-        ]
+        votes = [len(x) + sum(self.follows_bases(i)) for x, i in zip(sides, leaders, strict=True)]
         what = "seems reversed: in the first mode it moves against"
         if votes[0] == votes[1]:
             one, other = self.channels[leaders]

@@ -84,7 +84,14 @@ def _confirmed(bands: list[list[Pole]]) -> list[Pole]:
         for best, seen in groups
         if len(seen) > 1 or best.damping_noise < 0.1 * best.damping
     ]
+    kept = [pole for pole in kept if not any(_is_shadow(pole, other) for other in kept)]
     return sorted(kept, key=lambda pole: pole.frequency)
+
+
+def _is_shadow(pole: Pole, other: Pole) -> bool:
+    """Whether a broad, unsteady pole only mends the flank of a sharp one."""
+    is_near = abs(np.log(pole.frequency / other.frequency)) < 1.5 * pole.damping
+    return is_near and pole.damping > 1.35 * other.damping and _blur(pole) > 2 * _blur(other)
 
 
 def _blur(pole: Pole) -> float:
