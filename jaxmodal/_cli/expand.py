@@ -217,6 +217,7 @@ def expand(
     from jaxmodal._analysis.alarms import is_screened, sensor_warnings
     from jaxmodal._structures.measurements import check_measurements
     from jaxmodal.io._cases import Request, read_case
+    from jaxmodal.io._notes import doubts_in
     from jaxmodal.io._writers.csv import as_text, columns_of
 
     frequencies_file = Path(frequencies) if frequencies and len(frequencies) < 200 else None
@@ -254,6 +255,8 @@ def expand(
         raise InputError("--stiffness with --structure is a method of its own; leave out --method")
     method = method or case.method
     structure, measured, inputs, notes = case.structure, case.modes, case.inputs, case.notes
+    doubts = tuple(dict.fromkeys(case.warnings + doubts_in(notes)))
+    notes = [note for note in notes if note not in doubts]
     for name, text, in_file in (
         ("noise", noise, measured.noise),
         ("frequencies", frequencies, measured.frequencies),
@@ -292,7 +295,7 @@ def expand(
         if not is_screened(structure, len(checked.sensors)) and len(checked.sensors) > 2:
             print_notes([f"{result.method} does not look for a reversed sensor; --validate does"])
     result = result if numbers else case.renumbered(result)
-    result = replace(result, warnings=case.warnings + result.warnings)
+    result = replace(result, warnings=doubts + result.warnings)
     print(result, file=sys.stderr)
     options |= {"methods": [method, "beam", "spline"]} if has_design else {}
     validation = jm.validate(*data, **options) if validate else None

@@ -100,7 +100,7 @@ def _line(
     path: Path | None, floors: int | None, supports: str, keep: str | None
 ) -> tuple[Any, Any]:
     from jaxmodal.io._cases.line import structure_of
-    from jaxmodal.io._meaning.building.read_building import has_inertia
+    from jaxmodal.io._meaning.read_building import has_inertia
 
     structure = structure_of(path, floors, supports)
     print_notes(getattr(structure, "notes", ()))
@@ -113,7 +113,7 @@ def _building(
     path: Path | None, floors: int | None, supports: str, given: dict[str, Any], keep: str | None
 ) -> tuple[Any, Any]:
     from jaxmodal.io._cases.building import building_of
-    from jaxmodal.io._meaning.building.read_channels import read_places
+    from jaxmodal.io._meaning.read_channels import read_places
 
     building = building_of(path, floors, supports, given)
     kept, notes = read_places(Path(keep), building) if keep else ((), [])

@@ -102,7 +102,7 @@ def conditions(texts: list[str]) -> dict[str, str]:
 
 def frequencies(text: str, measured: Modes) -> list[float]:
     """--frequencies, in Hz: a file, or a value per mode, which may have a unit or be unknown."""
-    from jaxmodal.io._meaning.mode_frequencies import read_frequencies
+    from jaxmodal.io._meaning.frequencies import read_frequencies
     from jaxmodal.io._tables.frequencies import hertz_in
 
     if path := file_in(text):

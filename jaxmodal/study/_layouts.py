@@ -6,8 +6,7 @@ import numpy as np
 
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.labels import label_text
-from jaxmodal.io._meaning.building.layout import frame_of
-from jaxmodal.io._tables.directions import direction_of, pointing_of
+from jaxmodal.io._tables.directions import Frame, direction_of, pointing_of
 
 _KEYS = ("height", "x", "y", "direction")
 
@@ -53,7 +52,7 @@ def _degrees(direction: Any) -> float:
     if not isinstance(direction, str):
         return _number(direction)
     pointing = pointing_of(direction)
-    angle = None if pointing is None else frame_of(None).angle(pointing)
+    angle = None if pointing is None else Frame.up_along(None).angle(pointing)
     if angle is None:
         raise ValueError(f'expected a direction such as "X", "-Y" or degrees, not {direction!r}')
     return angle

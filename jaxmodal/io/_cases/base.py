@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from jaxmodal._errors import InputError
 from jaxmodal._results.expansion import Expansion
-from jaxmodal.io._meaning.loaded import idle_note
+from jaxmodal.io._meaning.loaded import LoadedBuilding, LoadedStructure
+from jaxmodal.io._notes import Idle
 
 if TYPE_CHECKING:
     from jaxmodal._analysis.validation import Validation
@@ -38,11 +39,13 @@ class Request:
 
     def account(self, structure: Any, modes: Any, model: Any = None) -> tuple[list[str], list[str]]:
         """The `inputs` and `notes` of a case, from the `summary` and `notes` of what was read."""
-        equal_floors = f"--floors {self.floors}: heights and equal masses"
-        inputs = [getattr(structure, "summary", equal_floors), modes.summary]
-        inputs += [f"the model in {model.summary}"] if model else []
-        each = [x.notes for x in (structure, modes, model) if hasattr(x, "notes")]
-        notes = _merged(each, self.shared)
+        is_loaded = isinstance(structure, LoadedStructure | LoadedBuilding)
+        read = [x for x in (structure if is_loaded else None, modes, model) if x]
+        inputs = [
+            structure.summary if is_loaded else f"--floors {self.floors}: heights and equal masses"
+        ]
+        inputs += [modes.summary, *([f"the model in {model.summary}"] if model else [])]
+        notes = _merged([x.notes for x in read], self.shared)
         if self.floors is not None:
             given = [name for name, value in self.of_structure.items() if value]
             flags = ["structure-sheet" if x == "sheet" else x.replace("_", "-") for x in given]
@@ -85,6 +88,8 @@ def check_described(path: Path | None, floors: int | None) -> None:
 
 def _merged(notes: list[tuple[str, ...]], shared: Iterable[str]) -> list[str]:
     """The files' notes. An option for all of them was not in vain if one made use of it."""
-    ends = [idle_note(option) for option in shared if option != "direction"]
-    used = tuple(x for x in ends if not all(any(n.endswith(x) for n in own) for own in notes))
-    return list(dict.fromkeys(note for own in notes for note in own if not note.endswith(used)))
+    idle = [{x.option for x in own if isinstance(x, Idle)} for own in notes]
+    used = set(shared) - {"direction"} - set.intersection(*idle)
+    return [
+        x for x in dict.fromkeys(sum(notes, ())) if not (isinstance(x, Idle) and x.option in used)
+    ]

@@ -11,9 +11,9 @@ from jaxmodal._structures.building import UNSEEN, Building
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.stations import at_stations
 from jaxmodal.io._cases.base import Case, Request, check_described
-from jaxmodal.io._meaning.building.read_building import on_plan, read_building
-from jaxmodal.io._meaning.building.read_channels import has_several_directions, read_channels
 from jaxmodal.io._meaning.loaded import ChannelModes, LoadedBuilding
+from jaxmodal.io._meaning.read_building import on_plan, read_building
+from jaxmodal.io._meaning.read_channels import has_several_directions, read_channels
 
 
 def claims(request: Request) -> bool:

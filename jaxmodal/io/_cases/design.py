@@ -15,7 +15,7 @@ def claims(request: Request) -> bool:
 
 def read(request: Request) -> Case:
     from jaxmodal._physics.priors.design import model_physics  # which imports JAX
-    from jaxmodal.io._meaning.model.matrices import read_matrix
+    from jaxmodal.io._meaning.matrices import read_matrix
 
     if request.of_structure["roof_first"]:
         raise InputError(

@@ -12,12 +12,12 @@ from jaxmodal._structures.line import Structure
 from jaxmodal._structures.stations import at_stations
 from jaxmodal.io._cases.base import Case, Outcome, Request, check_described
 from jaxmodal.io._formats.variables import Variables
-from jaxmodal.io._meaning.arrays import stated_penalty
 from jaxmodal.io._meaning.loaded import LoadedModes
-from jaxmodal.io._meaning.mass_arrays import has_structure
+from jaxmodal.io._meaning.mass_matrix import has_structure
 from jaxmodal.io._meaning.read_modes import read_modes
 from jaxmodal.io._meaning.read_structure import read_structure
-from jaxmodal.io._tables.sheets import open_file
+from jaxmodal.io._open import open_file
+from jaxmodal.io._programs.arrays import stated_penalty
 from jaxmodal.io._words import listed
 
 _ARRAY_FILES = (".mat", ".npz", ".json")

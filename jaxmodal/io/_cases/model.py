@@ -13,8 +13,8 @@ from jaxmodal._structures.labels import checked_labels
 from jaxmodal.io._cases.base import Case, Request
 
 if TYPE_CHECKING:
-    from jaxmodal.io._meaning.model.read_dof_modes import DofModes
-    from jaxmodal.io._meaning.model.read_model import LoadedModel
+    from jaxmodal.io._meaning.read_dof_modes import DofModes
+    from jaxmodal.io._meaning.read_model import LoadedModel
 
 _OWN = ("mass", "stiffness", "dofs", "stiffness_from")
 _OF_MODES = ("modes", "where", "sheet", "shapes_from", "noise_from")
@@ -26,7 +26,7 @@ def claims(request: Request) -> bool:
 
 def read(request: Request) -> Case:
     """The options are those of `read_model` and `read_dof_modes`."""
-    from jaxmodal.io._meaning.model.read_dof_modes import read_dof_modes  # which imports SciPy
+    from jaxmodal.io._meaning.read_dof_modes import read_dof_modes  # which imports SciPy
 
     shared, of_kind = dict(request.shared), dict(request.of_kind)
     of_structure, of_modes = dict(request.of_structure), dict(request.of_modes)
@@ -61,7 +61,7 @@ def model_of(
     own: dict[str, Any], others: dict[str, Any], decimal: str | None = None
 ) -> LoadedModel:
     """The model that these options of a command describe. The `others` must not be given."""
-    from jaxmodal.io._meaning.model.read_model import read_model
+    from jaxmodal.io._meaning.read_model import read_model
 
     if not {"mass", "stiffness"} <= own.keys():
         raise InputError(

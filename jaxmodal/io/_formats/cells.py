@@ -21,6 +21,9 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+# Fixed-width fields can touch, as in 1.0E+00-2.0E+00.
+FORTRAN_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+CELL_ERROR = re.compile(r"#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")  # of a spreadsheet
 _LONGEST = 100  # characters in a number
 
 

@@ -3,8 +3,10 @@
 import codecs
 import locale
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -25,41 +27,68 @@ _SAMPLE_BYTES = 20_000
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
-def check_size(path: Path, size: int) -> None:
-    """Refuse a file whose contents, unpacked, take `size` bytes if that is too many."""
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path} holds {size / 1e6:,.0f} MB or more, above the limit of "
-            f"{MAX_FILE_BYTES / 1e6:,.0f} MB"
-        )
+class NotTextError(InputError):
+    """A file that was read as text is something else."""
 
 
-def read_bytes(path: Path) -> bytes:
-    """The contents of a file or pipe that is within the limit."""
-    check_size(path, path.stat().st_size)
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    check_size(path, len(data))
-    return data
+@dataclass(frozen=True)
+class File:
+    """A file or pipe, which is read once.
 
-
-def read_text(path: str | PathLike[str], sense: Callable[[str], int] = lambda _: 0) -> str:
-    """A text file in any Unicode form or Windows code page, with every line ending in "\\n".
-
-    A file does not state its code page. `sense` may score a reading of its first lines.
+    Attributes:
+        limit: The bytes that it may hold, unpacked, if not the usual number.
+        sense: Scores a reading of its first lines, because a file does not state its code page.
+        is_matrix: Whether a model's mass or stiffness is wanted of it.
     """
-    data = read_bytes(Path(path))
-    encoding = _unicode_form(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding not in (None, "utf-8"):
-            raise InputError(f"{path} is cut short or damaged: {error}") from None
-        text = _legacy_text(data.removeprefix(codecs.BOM_UTF8), sense)
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z
-    if _CONTROL.search(text):
-        raise InputError(f"{path} is not a text file, or is damaged: it holds control characters")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    path: Path
+    limit: int | None = None
+    sense: Callable[[str], int] = lambda _: 0
+    is_matrix: bool = False
+
+    @property
+    def most_bytes(self) -> int:
+        return self.limit or MAX_FILE_BYTES
+
+    def check_size(self, size: int) -> None:
+        """Refuse contents that take `size` bytes, unpacked, if that is too many."""
+        if size > self.most_bytes:
+            raise InputError(
+                f"{self.path} holds {size / 1e6:,.0f} MB or more, above the limit of "
+                f"{self.most_bytes / 1e6:,.0f} MB"
+            )
+
+    @cached_property
+    def data(self) -> bytes:
+        self.check_size(self.path.stat().st_size)
+        with self.path.open("rb") as file:
+            data = file.read() if self.path.is_file() else file.read(self.most_bytes + 1)
+        self.check_size(len(data))
+        return data
+
+    @cached_property
+    def text(self) -> str:
+        """In any Unicode form or Windows code page, with every line ending in "\\n"."""
+        encoding = _unicode_form(self.data)
+        try:
+            text = self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding not in (None, "utf-8"):
+                raise NotTextError(f"{self.path} is cut short or damaged: {error}") from None
+            text = _legacy_text(self.data.removeprefix(codecs.BOM_UTF8), self.sense)
+        text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z
+        if _CONTROL.search(text):
+            raise NotTextError(f"{self.path} is not a text file, or is damaged")
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """One at a time, with their numbers."""
+        found = re.finditer("(?m)^.*", self.text.replace("\xa0", " "))
+        return enumerate((line[0] for line in found), start=1)
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    return File(Path(path)).text
 
 
 def _unicode_form(data: bytes) -> str | None:

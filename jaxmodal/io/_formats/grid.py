@@ -27,9 +27,12 @@ class Text(NamedTuple):
 
 
 class Row(NamedTuple):
+    """A comment's `cells` lack its mark. `as_data` has it, in case it starts a name: "#1"."""
+
     line: int
     cells: Sequence[Cell]
     is_comment: bool = False
+    as_data: Sequence[Cell] = ()
 
     @property
     def texts(self) -> list[str]:

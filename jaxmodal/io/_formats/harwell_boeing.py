@@ -11,7 +11,7 @@ import scipy.sparse
 
 from jaxmodal._errors import InputError, check_count
 from jaxmodal._limits import MAX_MODEL_DOFS
-from jaxmodal.io._formats.encoding import read_text
+from jaxmodal.io._formats.encoding import File
 from jaxmodal.io._formats.library import checked_sparse, reading
 from jaxmodal.io._formats.variables import Variables
 
@@ -24,9 +24,9 @@ _HEADER = re.compile(
 _WIDTH = re.compile(r"\([^()]*?[iedfg](\d+)[^()]*\)", re.IGNORECASE)
 
 
-def read(path: Path) -> Variables | None:
+def read(file: File) -> Variables | None:
     """None if the file does not have that header."""
-    text = read_text(path).replace("\xa0", " ")
+    path, text = file.path, file.text.replace("\xa0", " ")
     header = _HEADER.match(text) or _HEADER.match(text.lstrip("\n"))
     if header is None:
         return None

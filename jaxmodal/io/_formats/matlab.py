@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from io import BytesIO
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import scipy.io
 import scipy.sparse
 
 from jaxmodal._errors import InputError
-from jaxmodal.io._formats.encoding import check_size, read_bytes
+from jaxmodal.io._formats.encoding import File
 from jaxmodal.io._formats.library import checked_sparse, import_extra, reading
 from jaxmodal.io._formats.matlab_check import HEADER_BYTES, single_variables
 from jaxmodal.io._formats.variables import Variables
@@ -42,31 +41,30 @@ _MATRICES_OF_A_FIT = (
 _HDF5 = b"\x89HDF"
 
 
-def read(path: Path) -> Variables | None:
+def read(source: File) -> Variables | None:
     """The numeric variables. A struct's fields are called "name.field".
 
     A cell array or struct array of like arrays is one array, with a last axis for its items.
     """
-    data = read_bytes(path)
+    path, data = source.path, source.data
     if data.startswith(b"# Created by Octave"):
         raise InputError(f"{path} is in Octave's text format; save it with: save -v7 case.mat")
     if data and b"\0" not in data[:HEADER_BYTES] and not data.startswith(b"MATLAB"):
         return None  # as `save -ascii` writes
     is_hdf5 = _HDF5 in (data[:4], data[512:516])
     with reading(path, "a MATLAB file"):
-        values = _hdf5_arrays(path, data) if is_hdf5 else _loaded(path, data).items()
+        values = _hdf5_arrays(source) if is_hdf5 else _loaded(source).items()
         found = dict(item for name, value in values for item in _numeric(name, value))
     return Variables.among(path, found)
 
 
-def read_record(path: Path) -> dict[str, Any]:
+def read_record(source: File) -> dict[str, Any]:
     """A saved result, in the form of the other formats. MATLAB has no arrays below two axes."""
-    data = read_bytes(path)
-    with reading(path, "a saved result"):
+    with reading(source.path, "a saved result"):
         names = {theirs: ours for ours, theirs in APPENDIX_NAMES.items()}
         stored = {
             names.get(name, name): value
-            for name, value in _loaded(path, data).items()
+            for name, value in _loaded(source).items()
             if value is not None and value.size
         }
         if "format_version" not in stored:
@@ -83,10 +81,10 @@ def read_record(path: Path) -> dict[str, Any]:
         return record | {"settings": json.loads(record["settings"]), "warnings": warnings}
 
 
-def _loaded(path: Path, data: bytes) -> dict[str, Any]:
+def _loaded(source: File) -> dict[str, Any]:
     """The variables, with None for those that cannot be loaded."""
     values: dict[str, Any] = {}
-    for name, file, is_numeric in single_variables(path, data):
+    for name, file, is_numeric in single_variables(source):
         values[name] = None
         # SciPy fails on some text that Octave writes.
         with suppress(*(() if is_numeric else (Exception,))):
@@ -125,9 +123,9 @@ def _stacked(items: list[Any]) -> np.ndarray | None:
     return arrays[0] if len(arrays) == 1 else np.stack(arrays, axis=-1)
 
 
-def _hdf5_arrays(path: Path, data: bytes) -> Iterator[tuple[str, Any]]:
-    h5py = import_extra("h5py", f"reading {path}, a MATLAB 7.3 file,")
-    with h5py.File(BytesIO(data)) as file:
+def _hdf5_arrays(source: File) -> Iterator[tuple[str, Any]]:
+    h5py = import_extra("h5py", f"reading {source.path}, a MATLAB 7.3 file,")
+    with h5py.File(BytesIO(source.data)) as file:
         # Visiting follows no link to another file.
         items: dict[str, Any] = {}
         file.visititems(items.__setitem__)
@@ -136,24 +134,24 @@ def _hdf5_arrays(path: Path, data: bytes) -> Iterator[tuple[str, Any]]:
             for name, item in items.items()
             if _is_stored(h5py, item) and not name.startswith("#")
         }
-        check_size(path, sum(item.nbytes for item in datasets.values()))
+        source.check_size(sum(item.nbytes for item in datasets.values()))
         for name, item in items.items():
             if "MATLAB_sparse" in item.attrs and f"{name}/data" in datasets:
                 parts = tuple(_values(datasets[f"{name}/{part}"]) for part in ("data", "ir", "jc"))
                 shape = int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1
                 yield name.replace("/", "."), scipy.sparse.csc_array(parts, shape)
-            elif name in datasets and _is_numeric(item):
+            elif name in datasets and _is_plain(item):
                 label = name.removesuffix("/value").replace("/", ".")  # Octave adds "/value"
-                yield label, _values(item).T  # MATLAB stores by column
+                yield label, _values(item)
             elif name in datasets and h5py.check_ref_dtype(item.dtype):  # cells
                 members = [file[reference] for reference in item[()].ravel()]
-                arrays = [x for x in members if _is_stored(h5py, x) and _is_numeric(x)]
-                check_size(path, sum(x.nbytes for x in arrays))
+                arrays = [x for x in members if _is_stored(h5py, x) and _is_plain(x)]
+                source.check_size(sum(x.nbytes for x in arrays))
                 is_whole = len(arrays) == len(members)
-                stacked = _stacked([_values(x).T for x in arrays]) if is_whole else None
+                stacked = _stacked([_values(x) for x in arrays]) if is_whole else None
                 yield name.replace("/", "."), stacked
-            elif name in datasets and "/" not in name:
-                yield name, None
+            elif name in datasets and not name.endswith("/type"):
+                yield name.replace("/", "."), None
 
 
 def _is_stored(h5py: Any, item: Any) -> bool:
@@ -161,10 +159,15 @@ def _is_stored(h5py: Any, item: Any) -> bool:
     return isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
 
 
-def _is_numeric(dataset: Any) -> bool:
-    kind = np.asarray(dataset.attrs.get("MATLAB_class", "double")).astype(str).item()
+def _class_of(dataset: Any) -> str:
+    return np.asarray(dataset.attrs.get("MATLAB_class", "double")).astype(str).item()
+
+
+def _is_plain(dataset: Any) -> bool:
+    """Whether it holds numbers or text."""
     return (
-        kind.startswith(("double", "single", "int", "uint"))
+        _class_of(dataset).startswith(("double", "single", "int", "uint", "char"))
+        and "MATLAB_object_decode" not in dataset.attrs
         and (dataset.dtype.kind in "iufc" or dataset.dtype.names == ("real", "imag"))
         and not dataset.attrs.get("MATLAB_empty", 0)
         and "MATLAB_sparse" not in dataset.parent.attrs
@@ -172,5 +175,7 @@ def _is_numeric(dataset: Any) -> bool:
 
 
 def _values(dataset: Any) -> np.ndarray:
-    values = np.asarray(dataset[()])
+    values = np.asarray(dataset[()]).T  # MATLAB stores by column
+    if _class_of(dataset) == "char":
+        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(values).tolist()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values

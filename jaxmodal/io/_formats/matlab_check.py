@@ -9,10 +9,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 
-from jaxmodal._limits import MAX_FILE_BYTES
-from jaxmodal.io._formats.encoding import check_size
+from jaxmodal.io._formats.encoding import File
 
 HEADER_BYTES = 128
 
@@ -24,7 +22,7 @@ _CELLS_OR_TEXT, _OBJECTS = (1, 4), (3, 16, 17)
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 
 
-def single_variables(path: Path, data: bytes) -> Iterator[tuple[str, bytes | None, bool]]:
+def single_variables(source: File) -> Iterator[tuple[str, bytes | None, bool]]:
     """Each variable's name, an unpacked file of it alone, and whether it is made of numbers.
 
     There is no file for an object or a function, nor for text or cells that are not sound.
@@ -32,6 +30,7 @@ def single_variables(path: Path, data: bytes) -> Iterator[tuple[str, bytes | Non
     Raises:
         ValueError: The elements do not fit together.
     """
+    data = source.data
     if 0 in data[:4]:
         yield "", data, True  # version 4, which SciPy reads in Python
         return
@@ -40,8 +39,8 @@ def single_variables(path: Path, data: bytes) -> Iterator[tuple[str, bytes | Non
     for kind, body in _elements(memoryview(data)[HEADER_BYTES:], order):
         if kind == _COMPRESSED:
             stream = zlib.decompressobj()
-            unpacked = memoryview(stream.decompress(body, MAX_FILE_BYTES + 1))
-            check_size(path, total + len(unpacked))
+            unpacked = memoryview(stream.decompress(body, source.most_bytes + 1))
+            source.check_size(total + len(unpacked))
             if not stream.eof:
                 raise ValueError("it is cut short")
             (kind,), body = struct.unpack_from(f"{order}I", unpacked), unpacked[8:]

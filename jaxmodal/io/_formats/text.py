@@ -1,33 +1,24 @@
-"""Tables as text: CSV in any dialect, tabs, spaces, and SAP2000's `key=value` lines."""
+"""Tables as text: CSV in any dialect, tabs and spaces."""
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from jaxmodal._errors import InputError
-from jaxmodal.io._formats.cells import is_number
-from jaxmodal.io._formats.encoding import read_text
+from jaxmodal.io._formats.cells import CELL_ERROR, is_number
 from jaxmodal.io._formats.grid import HEADER_ROWS, Grid, Lines, Row, Text, check_cells, title_of
-from jaxmodal.io._formats.listing import read_listing
 
 _SEPARATORS = "\t;|, "  # in order of preference; the space stands for any run of blanks
 # Neither a spreadsheet's "#N/A" nor a column called "#" starts a comment.
-_SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+[,;\t])"
-_COMMENT = re.compile(rf'\s*"?(?!{_SPREADSHEET_ERROR}|#"?[,;])(?:#+|%+|!|//|\$ )\s*')
-_END_COMMENT = re.compile(rf'(?<=[\d.])\s+(?!{_SPREADSHEET_ERROR})(?:#|% |! |// )[^"]*$')
+_SPREADSHEET_ERROR = rf"#N/A|#NV|{CELL_ERROR.pattern}|##+[,;\t]"
+_COMMENT = re.compile(rf'\s*+"?(?!{_SPREADSHEET_ERROR}|#"?[,;])(?:#+|%+|!|//|\$ )\s*')
+_END_COMMENT = re.compile(rf'(?<=[\d.])\s++(?!{_SPREADSHEET_ERROR}|#\d+\b)(?:#|% |! |// )[^"]*$')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_PAIR = re.compile(r'(\w+)=(?:"([^"]*)"|(\S*))')
 
 
-def read(path: Path, sense: Callable[[str], int]) -> Sequence[Text | Grid]:
-    """The file's table, or each of those that start with `TABLE:`.
-
-    `sense` is as for `read_text`.
-    """
-    text = read_text(path, sense)
-    if listing := read_listing(str(path), text.replace("\xa0", " ")):
-        return [listing]
+def sections_of(path: Path, text: str) -> list[Text]:
+    """The file's table, or each of those that start with `TABLE:`."""
     check_cells(path, max(map(text.count, "\t;|,")) + text.count("\n"))
     sections: list[tuple[str, Lines]] = [("", [])]
     for number, line in enumerate(text.split("\n"), start=1):
@@ -50,8 +41,6 @@ def _holds_numbers(line: str) -> bool:
 def split_lines(text: Text) -> Grid:
     """Numbered lines as rows of cells."""
     source, title, lines, is_hidden = text
-    if title and lines and all(re.match(r"\s*\w+=", line) for _, line in lines):
-        return Grid(source, title, _paired_rows(source, lines), None, is_hidden)
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[1:] if declared else lines
     separator = declared[1] if declared and declared[1] in _SEPARATORS else _separator(lines)
@@ -101,13 +90,15 @@ def _split(line: str, separator: str) -> list[str]:
 def _rows(source: str, lines: Lines, separator: str) -> Iterator[Row]:
     cells = 0
     for number, line in _with_quotes_closed(lines):
-        comment = _COMMENT.match(line)
-        if comment:
-            line = '"' * comment[0].count('"') + line[comment.end() :]
-        elif re.search("[#%!/]", line):
-            line = _END_COMMENT.sub("", line)
         try:
-            row = Row(number, _split(line, separator), bool(comment))
+            if comment := _COMMENT.match(line):
+                rest = '"' * comment[0].count('"') + line[comment.end() :]
+                row = Row(number, _split(rest, separator), True, _split(line, separator))
+            else:
+                has_mark = re.search("[#%!/]", line)
+                row = Row(
+                    number, _split(_END_COMMENT.sub("", line) if has_mark else line, separator)
+                )
         except csv.Error as error:
             raise InputError(f"{source}, line {number}: {error}") from None
         cells += len(row.cells)
@@ -139,18 +130,3 @@ def _without_padding(rows: list[Row]) -> list[Row]:
     table = [index for index, row in enumerate(packed) if len(row.cells) > 1 and not row.is_comment]
     raw, dense = ({len(some[index].cells) for index in table} for some in (rows, packed))
     return packed if len(dense) == 1 < len(raw) else rows
-
-
-def _paired_rows(source: str, lines: Lines) -> list[Row]:
-    """The rows of a .s2k table, where a line that ends in " _" goes on in the next."""
-    records: list[tuple[int, dict[str, str]]] = []
-    continues = False
-    for number, line in lines:
-        if not continues:
-            records.append((number, {}))
-        records[-1][1].update((key, quoted or word) for key, quoted, word in _PAIR.findall(line))
-        continues = line.rstrip().endswith(" _")
-    keys = list(dict.fromkeys(key for _, record in records for key in record))
-    check_cells(source, len(keys) * len(records), len(keys))
-    rows = [Row(number, [record.get(key, "") for key in keys]) for number, record in records]
-    return [Row(lines[0][0], keys), *rows]

@@ -12,6 +12,8 @@ from jaxmodal._errors import InputError
 from jaxmodal.io._formats.grid import check_cells
 from jaxmodal.io._words import fold
 
+MASS_NAMES = ("M", "mass", "masses", "mass_matrix", "MAAX", "MAA", "MGG")
+HEIGHT_NAMES = ("sensors", "heights", "height", "elevations", "elevation", "z", "h", "x")
 INDEXED = re.compile(r"([\w. ]+)\(([\d:, ]{1,60})\)")
 
 
@@ -119,6 +121,16 @@ class Variables:
 
 def is_vector(array: Any) -> bool:
     return sum(size != 1 for size in array.shape) <= 1 and 0 not in array.shape
+
+
+def sparse_matrix(
+    values: np.ndarray, places: np.ndarray, size: int, is_symmetric: bool = True
+) -> Any:
+    """From a row and column per value. A symmetric matrix need list each pair only once."""
+    from scipy.sparse import csr_array
+
+    matrix = csr_array((values, places.T), shape=(size, size))
+    return matrix + matrix.T - matrix.T.multiply(matrix.astype(bool)) if is_symmetric else matrix
 
 
 def dense(source: str, array: Any) -> np.ndarray:

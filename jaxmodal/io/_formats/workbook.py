@@ -10,7 +10,7 @@ from zipfile import ZipFile
 
 from jaxmodal._errors import InputError
 from jaxmodal.io._formats.cells import Cell, Percent
-from jaxmodal.io._formats.encoding import read_bytes
+from jaxmodal.io._formats.encoding import File
 from jaxmodal.io._formats.grid import Grid, Row, Text, check_cells
 from jaxmodal.io._formats.library import check_archive, reading
 
@@ -20,19 +20,17 @@ _ODS_PERCENT = re.compile(rb'office:value-type="percentage"([^<>]*?) office:valu
 _PERCENT_MARK = "\ue000"  # a private character, so it is in no user's cell
 
 
-def read(path: Path) -> list[Grid | Text] | None:
+def read(file: File) -> list[Grid | Text]:
     """A grid per sheet, with the values that the spreadsheet last computed."""
-    data = read_bytes(path)
+    path, data = file.path, file.data
     if data.startswith(_LEGACY) and _ENCRYPTED in data:
         raise InputError(f"{path} has a password; save it without one, or as CSV")
     if path.suffix.lower() == ".numbers":
         raise InputError(f"{path}: Numbers files are not read; export it as .xlsx or CSV")
-    if not data.startswith((b"PK", _LEGACY)):
-        return None  # some programs call their text exports .xls
     with reading(path, "a workbook"):
         if data.startswith(_LEGACY):
             return _other_sheets(path, data, hides_percent=True)
-        check_archive(path, data)
+        check_archive(file, data)
         with ZipFile(BytesIO(data)) as archive:
             if "content.xml" in archive.namelist():
                 return _other_sheets(path, _with_percent_marked(archive), hides_percent=False)
@@ -102,7 +100,7 @@ def _grid(
         count += len(row) + 1
         check_cells(source, count)
         if first := next((str(cell) for cell in row if cell != ""), None):
-            rows.append(Row(line, row, is_comment=first.startswith("# ")))
+            rows.append(Row(line, row, first.startswith("# "), row))
     # A CSV file that was opened with another separator lands in one column.
     if all(isinstance(row.cells[0], str) and set(row.cells[1:]) <= {""} for row in rows):
         return Text(source, name, [(row.line, str(row.cells[0])) for row in rows], is_hidden)

@@ -1,6 +1,5 @@
-"""What the readers return."""
+"""What the readers return, and what a structure remembers of its file."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import NamedTuple
@@ -12,8 +11,8 @@ from jaxmodal._errors import InputError
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.line import Structure
-from jaxmodal.io._tables.directions import Pointing
-from jaxmodal.io._tables.headers import Role
+from jaxmodal.io._tables.headers import converted
+from jaxmodal.io._tables.table import Table
 
 FilePath = str | PathLike[str]
 
@@ -52,70 +51,6 @@ class LoadedModes(Modes):
     summary: str
 
 
-class Places(NamedTuple):
-    """The height of each row. NaN marks a row that the user's table of nodes leaves out.
-
-    Attributes:
-        origin: Where the heights came from, for the summary.
-        floor_column: The column of floors or levels that gave the heights, if one did.
-        axis: The coordinate that gave them, if one did.
-        base: The height of the base, if their table states it.
-        from_nodes: Whether the user's table of nodes gave them.
-        pointings: The direction of each row, if that table has them.
-    """
-
-    heights: Float[np.ndarray, "rows"]
-    unit: str | None = None
-    origin: str = ""
-    floor_column: str = ""
-    axis: str | None = None
-    base: float | None = None
-    from_nodes: bool = False
-    pointings: list[Pointing] | None = None
-
-
-class Directory(NamedTuple):
-    """The heights of the names in one column of a table, and the directions of its channels."""
-
-    source: str
-    column: str
-    role: Role
-    heights: dict[str, float]
-    places: Places
-    pointings: dict[str, Pointing]
-    notes: list[str]
-
-
-class LoadedStructure(Structure):
-    """A structure that remembers what `read_modes` needs of its file.
-
-    Attributes:
-        unit: The unit of the heights, if the file states it.
-        notes: What the reader assumed, converted or left out.
-        summary: Which columns or variables became what.
-    """
-
-    unit: str | None = None
-    notes: tuple[str, ...] = ()
-    summary: str = ""
-    _directories: tuple[Directory, ...] = ()
-    _floor_column: str = ""  # the column of floors or levels that gave the heights, if one did
-
-
-class LoadedBuilding(Building):
-    """A building that remembers what `read_channels` needs of its file.
-
-    Attributes:
-        unit, notes, summary: As for a structure.
-        plan_unit: The unit of lengths in plan, if the file states one.
-    """
-
-    unit: str | None = None
-    plan_unit: str | None = None
-    notes: tuple[str, ...] = ()
-    summary: str = ""
-
-
 @dataclass(frozen=True, eq=False)
 class ChannelModes:
     """Mode shapes at a building's channels, which keep the file's order. Else as `Modes`.
@@ -135,31 +70,86 @@ class ChannelModes:
     warnings: tuple[str, ...]
 
 
-def idle_note(option: str) -> str:
-    return f"--{option.replace('_', '-')} has no effect on this file"
+class Heights(NamedTuple):
+    """The height of each row of a table. NaN marks one that the user's nodes leave out.
+
+    Attributes:
+        origin: Where they came from, for the summary.
+        axis: The coordinate that gave them, if one did.
+        base: The height of the base, if their table states it.
+        floor_column: The column whose floor numbers serve as heights, if one does.
+        from_nodes: Whether the user's table of nodes gave them.
+    """
+
+    values: Float[np.ndarray, "rows"]
+    unit: str | None = None
+    origin: str = ""
+    axis: str | None = None
+    base: float | None = None
+    floor_column: str = ""
+    from_nodes: bool = False
 
 
-def idle_notes(source: object, **is_idle: object) -> list[str]:
-    """A note for each of these options that was given in vain."""
-    return [f"{source}: {idle_note(option)}" for option, idle in is_idle.items() if idle]
+class Listing(NamedTuple):
+    """A table in which names are looked up. A list of channels need have no heights."""
+
+    table: Table
+    heights: Heights | None
 
 
-def summary(source: object, origins: Mapping[str, object]) -> str:
-    """Such as "a.csv: heights from 'Z'; mass from 'M'"."""
-    return f"{source}: " + "; ".join(f"{what} from {x}" for what, x in origins.items() if x)
+class LoadedStructure(Structure):
+    """A structure that remembers what `read_modes` needs of its file.
+
+    Attributes:
+        unit: The unit of the heights, if the file states it.
+        names: The label of each station's storey, or "". None if the file has no storeys.
+        notes: What the reader assumed, converted or left out.
+        summary: Which columns or variables became what.
+    """
+
+    unit: str | None = None
+    names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+    summary: str = ""
+    _listing: Listing | None = None
+
+
+class LoadedBuilding(Building):
+    """A building that remembers what `read_channels` needs of its file.
+
+    Attributes:
+        unit, names, notes, summary: As for a structure.
+        plan_unit: The unit of lengths in plan, if the file states one.
+    """
+
+    unit: str | None = None
+    plan_unit: str | None = None
+    names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+    summary: str = ""
+
+
+def unit_of(structure: Structure | None) -> str | None:
+    return structure.unit if isinstance(structure, LoadedStructure) else None
+
+
+def listings_of(structure: Structure | None) -> list[Listing]:
+    """The table that the structure was read from, if it was."""
+    listing = structure._listing if isinstance(structure, LoadedStructure) else None
+    return [listing] if listing else []
+
+
+def stations_of(structure: Structure, unit: str | None) -> Float[np.ndarray, "stations"]:
+    """Its heights in this unit, if both units are known."""
+    return converted(structure.heights, unit_of(structure), unit)
 
 
 def built_structure(
-    source: str,
-    heights: Float[np.ndarray, "stations"],
-    mass: Float[np.ndarray, "..."] | None,
-    supports: str,
-    unit: str | None,
-    notes: list[str],
+    source: str, heights: np.ndarray, mass: np.ndarray | None, supports: str, unit: str | None
 ) -> LoadedStructure:
     try:
         structure = LoadedStructure(heights, mass, supports)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    structure.unit, structure.notes = unit, tuple(notes)
+    structure.unit = unit
     return structure

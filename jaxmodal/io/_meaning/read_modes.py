@@ -1,4 +1,4 @@
-"""Any table becomes mode shapes here."""
+"""The modes of a line: the readings along one direction, by height."""
 
 from __future__ import annotations
 
@@ -10,20 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmodal._errors import as_numbers
+from jaxmodal._limits import MAX_STATIONS
 from jaxmodal._structures.line import Structure
-from jaxmodal.io._meaning import mode_columns
-from jaxmodal.io._meaning.channels import channels_of
-from jaxmodal.io._meaning.loaded import LoadedModes, Places, idle_notes, summary
-from jaxmodal.io._meaning.measured import Measured, measure_along, with_frequencies
-from jaxmodal.io._meaning.mode_directions import crosswise_modes, orders_along, still_modes
-from jaxmodal.io._meaning.node_tables import read_directories
-from jaxmodal.io._meaning.open_shapes import open_shapes
-from jaxmodal.io._meaning.selection import chosen, kept_modes, kept_rows
-from jaxmodal.io._meaning.sensor_heights import locate, on_structure
-from jaxmodal.io._meaning.shared_places import check_shared_places
+from jaxmodal._structures.stations import nearest_stations
+from jaxmodal.io._meaning import motion
+from jaxmodal.io._meaning.heights import Context, node_tables
+from jaxmodal.io._meaning.join import locate
+from jaxmodal.io._meaning.loaded import LoadedModes
+from jaxmodal.io._meaning.readings import Measured, check_repeats, firsts, gather
+from jaxmodal.io._meaning.shapes import open_shapes
+from jaxmodal.io._notes import idle_notes, told
 from jaxmodal.io._tables.directions import checked_axis, checked_direction
-from jaxmodal.io._tables.headers import PLACING
-from jaxmodal.io._tables.table import Table, names
+from jaxmodal.io._tables.headers import Role
 from jaxmodal.io._words import listed
 
 
@@ -50,7 +48,7 @@ def read_modes(
     each is along `direction`. Those are the `mode_numbers` to give to `expand`.
 
     Args:
-        path: The file. Its extension says what it is; any other extension is read as text.
+        path: The file, whose format is known by its content.
         structure: Where the shapes were measured. Heights are converted to the unit of its
             file, and floor numbers and storey names become its heights.
         nodes: A table of the heights of named joints, nodes, sensors or storeys.
@@ -70,7 +68,7 @@ def read_modes(
     """
     direction, axis = checked_direction(direction), checked_axis(axis)
     given = None if heights is None else as_numbers("heights", heights).ravel()
-    opened = open_shapes(
+    shapes = open_shapes(
         Path(path),
         structure,
         None if given is None else len(given),
@@ -82,76 +80,74 @@ def read_modes(
         decimal=decimal,
         along=direction,
     )
-    table, direction = opened.table, opened.direction or direction
-    if given is not None:
-        places = opened.at_heights(given)
-        if not table.has_header and np.array_equal(table.numbers(opened.columns[0]), given):
-            raise table.error("its first column holds these heights already; leave out --heights")
-        if own := table.having(*PLACING):
-            table.note(f"--heights replaces {names(own)}")
-    else:
-        supplied = read_directories(nodes, axis, decimal)
-        places = locate(table, structure, opened.heights_from, axis, supplied, opened.others)
-    if not opened.is_chosen:
-        mode_columns.note_unused(table, opened.columns, places.origin)
-    channels = channels_of(table, places, on_structure(table, places, structure))
-    found = measure_along(table, opened.columns, opened.row_modes, channels, direction)
-
+    table, direction = shapes.table, shapes.direction or direction
+    listed_nodes = node_tables(nodes, decimal) if given is None else []
+    context = Context(structure, axis, nodes=listed_nodes, others=shapes.others)
+    places = locate(table, context, None, shapes.heights_from, shapes.at_heights(given))
+    levels = places.heights.values
+    found = gather(shapes, places.pointings, levels[:, None])
+    line = motion.line_to_read(found, direction)
+    still, crosswise = motion.modes_of_other_lines(found, line)
+    found = _by_height(motion.along(found, line, direction), levels, sensors)
     table.notes.extend(
         idle_notes(
             table.source,
-            heights_from=heights_from and given is not None,
-            direction=direction and not found.direction,
-            nodes=nodes and not places.from_nodes,
-            axis=axis and axis != places.axis,
+            direction=direction and not line,
+            nodes=nodes and not places.uses_nodes,
+            axis=axis and axis != places.heights.axis,
         )
     )
-    found = with_frequencies(found, table, opened.others)
-    return _assembled(table, found, modes, sensors, places, opened.row_modes is not None)
-
-
-def _assembled(
-    table: Table,
-    found: Measured,
-    modes: Sequence[int] | None,
-    sensors: ArrayLike | None,
-    places: Places,
-    is_long: bool,
-) -> LoadedModes:
-    still = still_modes(found.motion, found.direction)
-    crosswise = crosswise_modes(found.motion, found.direction)
-    numbers = kept_modes(table, found, still, modes)
-    orders = orders_along(numbers, still | crosswise)
+    numbers = found.kept_modes(modes, still)
+    for number in sorted(still.intersection(numbers))[:1]:
+        raise table.error(f"mode {number} has no motion in direction {line}")
+    orders = motion.orders_along(numbers, still | crosswise)
+    read, summary = found.chosen(numbers, line, {"heights": places.heights.origin})
+    _check_shared_heights(found.of_modes(numbers), levels[found.rows])
     if modes is None and still:
-        table.note(
-            f"left out mode {listed(sorted(still))}: no motion in direction {found.direction}"
-            + (
-                f"; along it, mode {listed(numbers)} is the {_ordinals(orders)}"
-                if orders != numbers
-                else ""
-            )
-        )
+        text = f"left out mode {listed(sorted(still))}: no motion in direction {line}"
+        order = f"; along it, mode {listed(numbers)} is number {listed(orders)}"
+        table.note(text + order * (orders != numbers))
     if others := sorted(crosswise.intersection(numbers)):
         table.note(f"mode {listed(others)} moves mainly in another direction; --modes chooses")
-    kept = kept_rows(table, found.channels.heights, sensors)
-    read = chosen(table, {x: found.readings[x] for x in numbers}, found.hertz, kept)
-    check_shared_places(table, found.channels.only(kept), read.shapes, is_long)
-    origins = {"heights": places.origin, **found.origins(numbers, read.noise is not None)}
-    if found.direction:
-        origins["shapes"] = f"{origins['shapes']} along {found.direction}"
     return LoadedModes(
-        found.channels.heights[kept],
-        read.shapes,
-        read.noise,
-        read.mode_numbers,
-        tuple(table.notes),
+        levels[found.rows],
+        *read[:3],
+        told(table.notes),
         read.frequencies,
         orders=np.array(orders),
         is_crosswise=np.isin(numbers, list(crosswise)),
-        summary=summary(table.source, origins),
+        summary=summary,
     )
 
 
-def _ordinals(orders: list[int]) -> str:
-    ends = {1: "st", 2: "nd", 3: "rd"}
-    return ", ".join(f"{k}{ends.get(k if k < 20 else k % 10, 'th')}" for k in orders)
+def at_levels(found: Measured, heights: np.ndarray, wanted: ArrayLike | None) -> Measured:
+    """The sensors at the heights that the user asked for, or all. `heights` has one per row."""
+    if not 0 < len(found.rows) <= MAX_STATIONS:
+        raise found.table.error(
+            f"it has {len(found.rows):,} sensors; expected 1 to {MAX_STATIONS:,}"
+        )
+    if wanted is None:
+        return found
+    levels, asked = np.unique(heights[found.rows]), as_numbers("sensors", wanted).ravel()
+    if not asked.size:
+        raise found.table.error("no height is asked for, so no row is left")
+    index, is_there = nearest_stations(levels, asked)
+    for height, closest in zip(asked[~is_there], levels[index[~is_there]], strict=True):
+        raise found.table.error(f"no row is at height {height:.10g}; the nearest is {closest:.10g}")
+    return found.only(np.isin(heights[found.rows], levels[index]))
+
+
+def _by_height(found: Measured, heights: np.ndarray, wanted: ArrayLike | None) -> Measured:
+    found = at_levels(found, heights, wanted)
+    return found.only(np.argsort(heights[found.rows], kind="stable"))
+
+
+def _check_shared_heights(found: Measured, heights: np.ndarray) -> None:
+    first = firsts(heights.tolist())
+    if (shared := np.unique(heights[first != np.arange(len(first))])).size:
+        telling = check_repeats(found, first)
+        levels = listed((f"{x:g}" for x in shared), 5).replace("'", "")
+        text = f"height {levels} has several rows, each read as a sensor"
+        text += f"; they differ in {listed(telling)}, and --where picks" if telling else ""
+        is_in_plan = any(c.name in telling for c in found.table.having(Role.COORDINATE))
+        found.table.note(text + "; if the floors twist, add --building" * is_in_plan)

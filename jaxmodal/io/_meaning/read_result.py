@@ -4,10 +4,14 @@ from os import PathLike
 from pathlib import Path
 
 from jaxmodal._errors import InputError
+from jaxmodal._limits import MAX_MATRIX_BYTES
 from jaxmodal._results.expansion import Expansion
-from jaxmodal.io._formats import reader_for
+from jaxmodal.io._formats import module_for
+from jaxmodal.io._formats.encoding import File
 from jaxmodal.io._formats.library import reading
 from jaxmodal.io._record import from_record
+
+_READERS = {"json": (".json",), "numpy": (".npz",), "matlab": (".mat",)}
 
 
 def read_result(path: str | PathLike[str]) -> Expansion:
@@ -16,11 +20,11 @@ def read_result(path: str | PathLike[str]) -> Expansion:
     That of "ortho-gp" lacks `draws` and, on a line, `drift_std`.
     """
     path = Path(path)
-    module = reader_for(path)
-    if module is None or not hasattr(module, "read_record"):
+    module = module_for(path, "jaxmodal.io._formats", _READERS)
+    if module is None:
         raise InputError(
             f"{path}: a result is loaded from .json, .npz or .mat; `read_modes` reads others"
         )
-    record = module.read_record(path)
+    record = module.read_record(File(path, MAX_MATRIX_BYTES))
     with reading(path, "a saved result"):
         return from_record(path, record)

@@ -31,10 +31,12 @@ def known_names(text: str) -> int:
 
 
 def _check_length(text: Text) -> None:
-    """Only a table with a row per station and mode may be so long. Its start tells."""
+    """Only a table with a row per instant, or per station and mode, may be so long."""
     with suppress(NoTableError):
         start = grid_of(text._replace(lines=text.lines[:HEADER_ROWS]))
-        if find_table(start).having(Role.MODE, Role.CASE, Role.FREQUENCY):
+        table = find_table(start)
+        is_in_time = any(re.match(r"(?i)time|t\b", column.name) for column in table.columns)
+        if is_in_time or table.having(Role.MODE, Role.CASE, Role.FREQUENCY):
             return
     raise InputError(
         f"{text.source} has {len(text.lines):,} rows, above the limit of {MAX_STATIONS:,}"

@@ -3,16 +3,28 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, zip_longest
+from itertools import islice, pairwise, zip_longest
 
 from jaxmodal.io._formats.cells import Cell, is_number, text_of
 from jaxmodal.io._formats.grid import HEADER_ROWS, Row
 from jaxmodal.io._tables.frequencies import hertz_in
 from jaxmodal.io._tables.frequency_rows import bare_measure
-from jaxmodal.io._tables.headers import METRES, PLACING, Meaning, Role, interpret, is_unit, unit_of
+from jaxmodal.io._tables.headers import (
+    METRES,
+    PLACING,
+    Meaning,
+    Role,
+    interpret,
+    is_made_of_units,
+    is_unit,
+    unit_of,
+    with_unit,
+)
 from jaxmodal.io._tables.titles import read_title
 from jaxmodal.io._words import fold
 
+_NO_UNIT = re.compile(r"[-–—/]*|text|units?:?|name|label|id|no\.?|nr\.?|#|none|n/a|yes/no")
+_STARTS_A_VALUE = re.compile(r"[+-]?[.,]?\d|#|(?:base|ground|roof)$")
 _BELOW_A_MODE = (Role.SHAPE, Role.COORDINATE)
 
 
@@ -70,20 +82,18 @@ def _header_score(row: Row) -> float:
 
 
 def split_header(rows: list[Row], index: int) -> tuple[list[str], list[str], list[Row]]:
-    """The columns' names, their units and the rows below them."""
-    labels = [text_of(cell) for cell in rows[index].cells]
-    below = [row for row in rows[index + 1 :] if not row.is_comment]
+    """The columns' names, their units, and the rows that hold these."""
+    labels, used = [text_of(cell) for cell in rows[index].cells], [rows[index]]
+    below = list(islice((row for row in rows[index + 1 :] if not row.is_comment), 2))
     is_title = index and read_title(" ".join(rows[index - 1].texts)).hertz
     if index and not is_title and (joined := _under_groups(rows[index - 1].cells, labels)):
-        labels = joined
+        labels, used = joined, [*used, rows[index - 1]]
     elif below and (joined := _under_groups(labels, below[0].cells)):
-        labels, below = joined, below[1:]
-    # The units may be in a comment, as the names may.
-    following = rows[index + 1 : index + 2]
-    for row in [*below[:1], *following]:
-        if _is_units(row, len(labels)):
-            return labels, [text_of(cell) for cell in row.cells], [r for r in below if r is not row]
-    return labels, [], below
+        labels, used = joined, [*used, below.pop(0)]
+    for row in [*below[:1], *rows[index + 1 : index + 2]]:  # they may be in a comment
+        if row not in used and _is_units(row, labels):
+            return labels, [text_of(cell) for cell in row.cells], [*used, row]
+    return labels, [], used
 
 
 def _under_groups(upper: Sequence[Cell], lower: Sequence[Cell]) -> list[str] | None:
@@ -108,20 +118,26 @@ def _under_groups(upper: Sequence[Cell], lower: Sequence[Cell]) -> list[str] | N
     return names if groups > 1 else None
 
 
-def _is_units(row: Row, width: int) -> bool:
+def _is_units(row: Row, labels: list[str]) -> bool:
+    """Whether a row shows that it holds units. Any other is data, though it has no number."""
     texts = [fold(text_of(cell)) for cell in row.cells]
-    if row.is_comment and len(texts) != width:
+    if row.is_comment and len(texts) != len(labels):
         return False
     has_length = any(unit_of(text) in METRES for text in texts)
-    # Beside a length, 1 means "no unit". A frequency says which mode a column is.
-    values = [
-        text
-        for text in texts
-        if (is_number(text) or re.match(r"[+-]?[.,]?\d|(?:base|ground|roof)$", text))
-        and not (has_length and text == "1")
-        and not text.endswith(("hz", "/s"))
+    stated = [
+        (text, interpret(label).role)
+        for text, label in zip(texts, labels, strict=False)
+        if not (_NO_UNIT.fullmatch(text) or (has_length and text == "1"))
     ]
-    return not values
+    # A frequency says which mode a column is. A name such as "M" or "T" is no unit.
+    units = [x for x, role in stated if role not in (Role.NAME, Role.SENSOR) and _is_a_unit(x)]
+    values = [x for x, _ in stated if is_number(x) or _STARTS_A_VALUE.match(x)]
+    return bool(units or not stated or "text" in texts) and set(values) <= set(units)
+
+
+def _is_a_unit(text: str) -> bool:
+    is_plain = not is_number(text) and not text[0].isdigit()
+    return text.endswith(("hz", "/s")) or (is_plain and (text[0] in "([" or is_made_of_units(text)))
 
 
 def meanings_of(
@@ -140,9 +156,8 @@ def meanings_of(
         elif _is_mode_number(name):
             hertz = interpret(unit).hertz
             meaning = Meaning(Role.SHAPE, mode=int(name.partition(".")[0]), hertz=hertz)
-        elif unit not in ("", "1") and (not meaning.unit or meaning.role is Role.FREQUENCY):
-            with_unit = interpret(f"{name} [{unit.strip('()[]')}]")
-            meaning = meaning if with_unit.role is Role.UNKNOWN else with_unit
+        elif unit not in ("", "1"):
+            meaning = with_unit(name, meaning, unit)
         meanings.append(meaning)
     return meanings
 

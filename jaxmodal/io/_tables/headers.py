@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
 
+import numpy as np
+
 from jaxmodal.io._tables.directions import direction_of, unhyphenated
 from jaxmodal.io._tables.frequencies import measure_of, stated_in
 from jaxmodal.io._words import fold
@@ -51,6 +53,7 @@ class Meaning:
 
 # The roles of the columns that can say where a row is.
 PLACING = (Role.ELEVATION, Role.HEIGHT, Role.FRACTION, Role.COORDINATE, Role.POSITION, Role.FLOOR)
+NAMING = (Role.FLOOR, Role.NAME, Role.SENSOR, Role.POSITION)
 
 
 def _words(text: str) -> frozenset[str]:
@@ -115,6 +118,10 @@ _UNITS = {
     "rad": _words("rad radian radians"),
     **{unit: _words(unit) for unit in ("kg", "t", "ton", "tons", "tonne", "tonnes", "kn", "kip")},
 }
+_SYMBOLS = frozenset().union(
+    *_UNITS.values(),
+    _words("g gal mg kt n ns mn kns lb lbf lbm kgf tf tonf kips slug s sec hz cyc tm kgm unitless"),
+)
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LONGEST = 120  # characters in a name
 
@@ -157,6 +164,29 @@ def interpret(name: str) -> Meaning:
 
 def is_unit(text: str) -> bool:
     return unit_of(text) in _UNITS
+
+
+def is_made_of_units(text: str) -> bool:
+    """Such as "m" and "kN-s²/m"."""
+    symbols = re.findall(r"[^\W\d]+|°", fold(text))
+    return bool(symbols) and _SYMBOLS.issuperset(symbols)
+
+
+def with_unit(name: str, meaning: Meaning, unit: str) -> Meaning:
+    """A column's meaning, given a unit that stands apart from its name."""
+    if meaning.unit and meaning.role is not Role.FREQUENCY:
+        return meaning
+    found = interpret(f"{name} [{unit.strip('()[]')}]")
+    return replace(meaning, unit=unit_of(unit)) if found.role is Role.UNKNOWN else found
+
+
+def converted(lengths: np.ndarray, unit: str | None, wanted: str | None) -> np.ndarray:
+    """Lengths in another unit, where both units are known."""
+    if unit not in METRES or wanted not in METRES or unit == wanted:
+        return lengths
+    # Rounded, so that 4400 mm is the very number that "4.4" m is.
+    scaled = (x * METRES[unit] / METRES[wanted] for x in lengths.ravel().tolist())
+    return np.reshape([float(f"{x:.14g}") for x in scaled], lengths.shape)
 
 
 def _without_unit(text: str) -> tuple[str, str]:

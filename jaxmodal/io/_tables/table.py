@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Float, Inexact
 
 from jaxmodal._errors import InputError
-from jaxmodal.io._formats.cells import Cell, is_missing, text_of, to_number
-from jaxmodal.io._tables.headers import Meaning, Role, interpret
-from jaxmodal.io._words import fold, listed, shortened
+from jaxmodal.io._formats.cells import Cell, is_missing, is_number, text_of, to_number
+from jaxmodal.io._tables.headers import METRES, Meaning, Role, interpret
+from jaxmodal.io._words import fold, key, listed, shortened
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,20 @@ class Column:
     def labels(self) -> list[str]:
         """The cells as text, with 12.0 as "12"."""
         return list(map(text_of, self.cells))
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The cells in the form in which names are compared."""
+        keys = {label: key(label) for label in set(self.labels)}
+        return [keys[label] for label in self.labels]
+
+    @property
+    def length_unit(self) -> str | None:
+        return self.meaning.unit if self.meaning.unit in METRES else None
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(map(is_number, self.cells))
 
     @cached_property
     def text(self) -> str:
@@ -118,10 +132,18 @@ class Table:
     def rows(self, keep: Iterable[bool]) -> Self:
         """The table with only some of its rows."""
         kept = [row for row, wanted in enumerate(keep) if wanted]
-        if len(kept) == len(self.lines):
-            return self
-        columns = [replace(c, cells=[c.cells[row] for row in kept]) for c in self.columns]
-        return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
+        return self if len(kept) == len(self.lines) else self.taken(kept)
+
+    def taken(self, rows: Sequence[int]) -> Self:
+        """These rows, in this order."""
+        columns = [replace(c, cells=[c.cells[row] for row in rows]) for c in self.columns]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
+
+    def renamed(self, *names: str) -> Self:
+        """A table that had no header, with these names for its columns."""
+        pairs = zip(names, self.columns, strict=True)
+        columns = [Column.named(x, c.cells).meant(unit=c.meaning.unit) for x, c in pairs]
+        return replace(self, columns=columns)
 
     def numbers(self, column: Column) -> Inexact[np.ndarray, "rows"]:
         """A column's values, with NaN where there is none."""
@@ -189,6 +211,19 @@ class Table:
             word = "comma" if mark == "," else "point"
             self.note(f"{column.name} is read with a decimal {word}; --decimal changes that")
         return mark
+
+
+def table_of(
+    source: str,
+    header: Sequence[str],
+    rows: Sequence[tuple[int, Sequence[Cell]]],
+    notes: Iterable[str] = (),
+) -> Table:
+    """From each row's line and cells."""
+    if not rows:
+        raise InputError(f"{source}: it lists no {header[0]}")
+    columns = [Column.named(name, [x[k] for _, x in rows]) for k, name in enumerate(header)]
+    return Table(source, columns, [x for x, _ in rows], notes=[f"{source}: {x}" for x in notes])
 
 
 def names(columns: Iterable[Column]) -> str:

@@ -44,33 +44,39 @@ def read_title(text: str) -> Title:
     return Title(mode, frequencies[0] if frequencies and is_of_a_mode else None, direction)
 
 
-def without_titles(rows: list[Row]) -> tuple[list[Row], dict[int, str], list[Row]]:
+def frequencies_in(text: str) -> dict[int, float]:
+    """By mode, from a line such as "Mode 2: 1.28 Hz" or "f1 = 0.46 Hz, f2 = 1.28 Hz"."""
+    parts = re.split(r"(?i)\b(?=mode ?\d|[ft]_?\d+ ?=)", text[:2000])
+    titles = (read_title(re.sub(r"(?i)^[ft]_?(\d+)", r"mode \1 \g<0>", x)) for x in parts)
+    return {x.mode: x.hertz for x in titles if x.mode is not None and x.hertz}
+
+
+def without_titles(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
     """Stacked blocks as one table.
 
     Returns:
-        The rows without the blocks' titles and repeated headers; the text of each line that may
-        be a title; and the rows that were taken for titles, but say nothing that we know.
+        The rows without the blocks' titles and repeated headers, and the text of each line that
+        may be a title.
     """
     first = next((k for k, row in enumerate(rows) if _is_data(row)), len(rows))
     last = next((k for k in reversed(range(len(rows))) if _is_data(rows[k])), 0)
     above = rows[:first]
     titles = {row.line: _as_title(row) for row in above + [x for x in rows if x.is_comment]}
     if first >= last or not any(row.is_comment or _is_lone(row) or _says(row) for row in above):
-        return rows, titles, []
+        return rows, titles
     headers = {_pattern(row): row.texts for row in above if _is_header(row) or not _says(row)}
-    kept, unknown = [], []
+    kept = []
     for row in rows[first:last]:
         header = headers.get(_pattern(row)) if _is_worded(row) else None
         is_title = row.texts != header and _says(row) and (header or not _is_header(row))
         if is_title or (_is_lone(row) and not row.is_comment):
             titles[row.line] = _as_title(row)
-            unknown += [] if is_title else [row]
         elif row.texts != header:
             kept.append(row)
     if len(kept) == last - first:
-        return rows, titles, []
+        return rows, titles
     above = [row for row in above if _is_header(row) or not _says(row)]
-    return above + kept + rows[last:], titles, unknown
+    return above + kept + rows[last:], titles
 
 
 def _as_title(row: Row) -> str:

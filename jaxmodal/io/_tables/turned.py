@@ -15,6 +15,10 @@ _STOREY = re.compile(r"(?:store?y|floor|level|lvl|fl?|l)[ _]?\d+|\d+ ?f|roof|bas
 _CORNER = re.compile(r"(?i)(mode\b[^/\\]*?) ?[/\\].*")  # as in "Mode / Height"
 
 
+class TurnedError(Exception):
+    """Under this header, the rows look like modes."""
+
+
 def upright(rows: list[Row]) -> list[Row]:
     """The rows as they are, or else the columns as rows."""
     wide = [row for row in rows if len(row.texts) > 1] if len(rows) < HEADER_ROWS else []
@@ -24,7 +28,8 @@ def upright(rows: list[Row]) -> list[Row]:
         wide = _with_names_down_the_side([row for row in wide if not row.is_comment])
     if not wide:
         return rows
-    return [Row(wide[0].line, cells) for cells in zip(*(row.cells for row in wide), strict=True)]
+    turned = (Row(wide[0].line, cells) for cells in zip(*(x.cells for x in wide), strict=True))
+    return [row for row in turned if row.texts]
 
 
 def rows_are_modes(cells: Sequence[Sequence[Cell]]) -> bool:
@@ -80,18 +85,16 @@ def _with_names_down_the_side(rows: list[Row]) -> list[Row]:
         return []
     counted = [str(k) for k in range(1, max(len(places), len(body)) + 1)]
     if roles[0] is Role.FREQUENCY:
-        # The corner may as well name the row: frequencies across, and heights down.
-        if lead == 1 and not rows_are_modes([row.cells[1:] for row in body]):
-            return []
+        if lead == 1:  # the corner may as well name the row: frequencies across, and heights down
+            return _unless_modes(header, [row.cells[1:] for row in body])
         body = [row._replace(cells=[str(k), *row.cells]) for k, row in enumerate(body, start=1)]
         names, lead, labels = ["mode", *names], lead + 1, counted[: len(body)]
     elif roles[0] is Role.MODE:
         if lead == 1 and places == counted[: len(places)] and labels != counted[: len(body)]:
             return []
     elif labels == counted[: len(body)] and places != counted[: len(places)]:
-        is_blank_or_placing = not names[0] or roles[0] in PLACING
-        if not (is_blank_or_placing and rows_are_modes([row.cells[lead:] for row in body])):
-            return []
+        is_open = not names[0] or roles[0] in PLACING
+        return _unless_modes(header, [row.cells[lead:] for row in body]) if is_open else []
     elif names[0] or not all(interpret(label).mode for label in labels):
         return []
     labels = [f"mode {label}" if label.isdecimal() else label for label in labels]
@@ -105,6 +108,13 @@ def _with_names_down_the_side(rows: list[Row]) -> list[Row]:
     return [Row(rows[0].line, [corner, *names[1:lead], *places])] + [
         row._replace(cells=[label, *row.cells[1:]]) for label, row in zip(labels, body, strict=True)
     ]
+
+
+def _unless_modes(header: Row, cells: Sequence[Sequence[Cell]]) -> list[Row]:
+    """No rows to turn, as the header does not ask for it. The values may contradict that."""
+    if rows_are_modes(cells):
+        raise TurnedError(header)
+    return []
 
 
 def _is_place(name: str) -> bool:

@@ -19,7 +19,7 @@ from jaxmodal._structures.line import Structure
 from jaxmodal._structures.stations import at_stations
 from jaxmodal.io import read_building, read_channels
 from jaxmodal.io._cases.building import at_floors
-from jaxmodal.io._meaning.building.read_channels import read_places
+from jaxmodal.io._meaning.read_channels import read_places
 from jaxmodal.study import _draws
 from jaxmodal.study._truths.base import (
     Arrays,

@@ -1,1 +1,0 @@
-"""Floor tables become buildings, and channel tables their modes."""

@@ -1,1 +1,0 @@
-"""Matrices and tables of rows and nodes become a model, and tables of modes its readings."""

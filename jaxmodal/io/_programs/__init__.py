@@ -1,0 +1,1 @@
+"""An adapter per program: its files and habits, as the tables and arrays that all others use."""
