@@ -17,6 +17,7 @@ from jaxmodal._cli.check_gradients import check_gradients
 from jaxmodal._cli.demo import demo
 from jaxmodal._cli.expand import expand
 from jaxmodal._cli.help import GroupedHelp
+from jaxmodal._cli.identify import identify
 from jaxmodal._cli.place_sensors import place_sensors
 from jaxmodal._cli.study import study
 from jaxmodal._errors import InputError, ModalWarning
@@ -31,6 +32,7 @@ app = typer.Typer(
 )
 app.command()(showing_progress()(demo))
 app.command(cls=GroupedHelp)(showing_progress()(expand))
+app.command(cls=GroupedHelp)(identify)
 app.command()(showing_progress()(check_gradients))
 app.command()(check_device)
 app.command()(study)

@@ -15,6 +15,7 @@ from jaxmodal.io._meaning.read_channels import read_channels
 from jaxmodal.io._meaning.read_modes import read_modes
 from jaxmodal.io._meaning.read_result import read_result
 from jaxmodal.io._meaning.read_structure import read_structure
+from jaxmodal.io._records.read_records import Records, read_records
 from jaxmodal.io._writers.write_result import write_drift, write_result
 
 if _TYPE_CHECKING:
@@ -28,11 +29,13 @@ __getattr__, *_ = _lazy.attach(
 
 __all__ = [
     "Modes",
+    "Records",
     "read_building",
     "read_channels",
     "read_dof_modes",
     "read_model",
     "read_modes",
+    "read_records",
     "read_result",
     "read_structure",
     "write_drift",

@@ -1,0 +1,1 @@
+"""Files of acceleration records. Each becomes traces, which are placed and put on one clock."""
