@@ -7,13 +7,14 @@ import numpy as np
 
 from jaxmodal._errors import InputError
 from jaxmodal._methods.method import Fit, Options
-from jaxmodal._methods.reduction import Reduction, expand_at_frequencies
+from jaxmodal._methods.reduction import Reduction, expand_at_frequencies, sensitivity
 from jaxmodal._results.doubts import about_modes
 from jaxmodal._structures.measurements import Measurements
 from jaxmodal._structures.model import Model
 
 OPTIONS = ()
 _FAR = 2.5  # as a ratio of frequencies
+_SENSITIVE = 2.5  # so that an error of 10% in the model's stiffness changes the shape by a quarter
 
 
 def fit(model: Model, data: Measurements, options: Options) -> Fit:
@@ -39,6 +40,14 @@ def fit(model: Model, data: Measurements, options: Options) -> Fit:
         np.maximum(own, data.frequencies) > _FAR * np.minimum(own, data.frequencies),
         "the frequency of {} is far from that of the model's modes that make up its shape. Give "
         "frequencies in Hz, and mass and stiffness in units that agree; or add sensors",
+    )
+    slopes = sensitivity(data, reduction_at, data.frequencies, found.mean)
+    doubts |= about_modes(
+        data,
+        (2 * np.pi * data.frequencies) ** 2 * slopes > _SENSITIVE,
+        "dynamic expansion is ill-conditioned for {}: with the sensors held still, the model "
+        "resonates near that frequency, which magnifies its errors. Add or move sensors, or use "
+        "method 'model'",
     )
     return replace(found, warnings=found.warnings | doubts)
 

@@ -1,12 +1,11 @@
 """Guyan expansion: the static shape through the readings."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from jaxmodal._methods.method import Fit, Options
-from jaxmodal._methods.reduction import Reduction, expand_at_frequencies
+from jaxmodal._methods.reduction import Reduction, expand_at_frequencies, sensitivity
 from jaxmodal._results.doubts import about_modes
 from jaxmodal._structures.measurements import Measurements
 from jaxmodal._structures.model import Model
@@ -22,20 +21,11 @@ def fit(model: Model, data: Measurements, options: Options) -> Fit:
     hertz = own[np.minimum(data.mode_numbers, len(own)) - 1]
     if data.frequencies is not None:
         hertz = np.where(np.isnan(data.frequencies), hertz, data.frequencies)
-    static = expand_at_frequencies(
-        model, data, lambda _: reduction, np.zeros(data.empty_modes.shape), "Guyan"
-    )
-
-    # The first correction for inertia is the response to ω²Mψ with the sensors held still.
-    held = cache(lambda key: reduction.held_flexibility(np.frombuffer(key, dtype=bool)))
-    amplitudes = reduction.amplitudes(static.mean)
-    measured, responses = ~np.isnan(data.shapes.mT), np.empty(amplitudes.shape)
-    for each in np.ndindex(measured.shape[:2]):
-        responses[each] = held(measured[each].tobytes()) @ amplitudes[each]
-    correction = (2 * np.pi * hertz) ** 2 * np.linalg.norm(responses, axis=-1)
+    at_rest = data, lambda _: reduction, np.zeros(data.empty_modes.shape)
+    static = expand_at_frequencies(model, *at_rest, "Guyan")
     doubts = about_modes(
         data,
-        correction > _LARGE_CORRECTION * np.linalg.norm(amplitudes, axis=-1),
+        (2 * np.pi * hertz) ** 2 * sensitivity(*at_rest, static.mean) > _LARGE_CORRECTION,
         "Guyan expansion is ill-conditioned for {}: between these sensors, the inertia that Guyan "
         "ignores would change the shape much. Add sensors, or use method 'model'",
     )

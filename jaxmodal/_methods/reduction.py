@@ -34,9 +34,10 @@ class Reduction:
     """What any frequency up to the highest needs of the model, for these sensors."""
 
     def __init__(self, model: Model, sensors: Sensors, highest: float) -> None:
-        spectrum, self.mass = model.spectrum, model.mass
+        spectrum = model.spectrum
         self.shift, eigenvalue = spectrum.shift, _squared(highest) + spectrum.shift
         self.modes = modes = spectrum.modes_beyond(_MARGIN * eigenvalue)
+        self._momenta = model.mass @ modes.shapes
         self.top = modes.eigenvalues[-1] + self.shift
         ratio = 0.0 if modes.is_all else eigenvalue / self.top
         if ratio > _SLOWEST:
@@ -70,10 +71,10 @@ class Reduction:
         return shapes
 
     def amplitudes(
-        self, shapes: Float[np.ndarray, "realizations dofs modes"]
-    ) -> Float[np.ndarray, "realizations modes model_modes"]:
+        self, shapes: Float[np.ndarray, "*batch dofs modes"]
+    ) -> Float[np.ndarray, "*batch modes model_modes"]:
         """How much of each of the model's modes is in each shape."""
-        return shapes.mT @ (self.mass @ self.modes.shapes)
+        return shapes.mT @ self._momenta
 
     def magnifies(self, hertz: float, measured: Measured) -> bool:
         """Whether the shape is not unique, or a small error in the readings changes it much."""
@@ -86,10 +87,12 @@ class Reduction:
         energy = modal.T @ modal + forces.T @ residual_mass @ forces
         return np.linalg.eigvalsh(energy)[-1] > _MAGNIFIES**2
 
-    def held_flexibility(self, measured: Measured) -> Float[np.ndarray, "modes modes"]:
-        """From static modal loads to modal amplitudes, with the sensors held still."""
+    def held_flexibility(
+        self, hertz: float, measured: Measured
+    ) -> Float[np.ndarray, "modes modes"]:
+        """From modal loads to modal amplitudes, with the sensors held still."""
         count = len(self.modes.eigenvalues)
-        return self._inverse(0.0, measured)[:count, :count]
+        return self._inverse(hertz, measured)[:count, :count]
 
     def _powers(self, hertz: float) -> Float[np.ndarray, "terms"]:
         return ((_squared(hertz) + self.shift) / self.top) ** np.arange(len(self.responses))
@@ -137,6 +140,30 @@ def expand_at_frequencies(
             "method 'model'",
         ),
     )
+
+
+def sensitivity(
+    data: Measurements,
+    reduction_at: Callable[[float], Reduction],
+    frequencies: Float[np.ndarray, "realizations modes"],
+    mean: Float[np.ndarray, "realizations dofs modes"],
+) -> Float[np.ndarray, "realizations modes"]:
+    """The change of each shape per unit of ω², over the shape, both in the mass's norm.
+
+    That is the response to Mψ with the sensors held still, so it soars near the frequencies of
+    the structure so held.
+    """
+    measured, found = ~np.isnan(data.shapes.mT), np.empty(frequencies.shape)
+    for hertz in np.unique(frequencies):
+        alike, reduction = frequencies == hertz, reduction_at(hertz)
+        amplitudes = reduction.amplitudes(mean.mT[alike].T)
+        patterns, pattern_of = np.unique(measured[alike], axis=0, return_inverse=True)
+        held = [reduction.held_flexibility(hertz, x) for x in patterns]
+        responses = [held[k] @ x for k, x in zip(pattern_of.ravel(), amplitudes, strict=True)]
+        found[alike] = np.linalg.norm(responses, axis=1) / np.linalg.norm(amplitudes, axis=1).clip(
+            1e-300
+        )
+    return found
 
 
 def _squared(hertz: float) -> float:

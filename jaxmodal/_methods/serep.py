@@ -17,8 +17,9 @@ from jaxmodal._structures.model import Model
 
 OPTIONS = ("model_shapes",)
 _UNSEEN = 1e-10  # singular values below this share of the largest are rounding
-# Condition numbers. A model's modes lie closer together, so more of those left out leak in.
-_ILL_CONDITIONED, _ILL_CONDITIONED_MODEL = 100, 20
+# How much less the sensors may read of one combination than of a usual shape. A model's modes lie
+# closer together, so more of those left out leak in.
+_ILL_CONDITIONED, _ILL_CONDITIONED_MODEL = 15, 8
 
 
 def fit(structure: Structure | Building | Model, data: Measurements, options: Options) -> Fit:
@@ -31,7 +32,10 @@ def fit(structure: Structure | Building | Model, data: Measurements, options: Op
         given = found.shapes[:, : found.twins(last - 1)[-1] + 1]
     model = checked_model(structure, given)
     places, count = data.sensors.places, model.shape[-1]
+    most, usual = _ILL_CONDITIONED, np.count_nonzero(~structure.fixed) ** -0.5
     if isinstance(structure, Model):
+        read, most = data.sensors.read(structure.spectrum.modes(1).shapes), _ILL_CONDITIONED_MODEL
+        usual = max(np.linalg.norm(read[:, : 2 * count], 2), np.sqrt(np.mean(read**2)))
         model /= np.sqrt(np.sum(model * (structure.mass @ model), axis=0))
         at_sensors = data.sensors.read(model)
     elif isinstance(structure, Building):
@@ -48,16 +52,14 @@ def fit(structure: Structure | Building | Model, data: Measurements, options: Op
         weights = product(np.linalg.pinv(at_sensors[measured], rtol=_UNSEEN), values)
         return product(model.reshape(-1, count), weights)
 
-    most = _ILL_CONDITIONED_MODEL if isinstance(structure, Model) else _ILL_CONDITIONED
-
     def is_doubtful(measured: Bool[np.ndarray, "sensors"]) -> bool:
         singular = np.linalg.svd(at_sensors[measured], compute_uv=False)
-        return measured.sum() < count or singular[0] >= most * singular[-1]
+        return measured.sum() < count or max(singular[0], usual) >= most * singular[-1]
 
     warning = (
-        f"the sensors cannot tell the {count} model shapes well apart, so the result is "
-        "ill-conditioned: it is not unique or magnifies noise; give fewer model shapes, or more "
-        "sensors"
+        f"the sensors cannot tell the {count} model shapes well apart, or barely see one, so the "
+        "result is ill-conditioned: it is not unique or magnifies noise; give fewer model shapes, "
+        "or more sensors"
     )
     return expand_linearly(structure, data, combine, {warning: is_doubtful})
 

@@ -4,7 +4,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.interpolate import CubicSpline
 
-from jaxmodal._errors import InputError
 from jaxmodal._methods.linear import expand_linearly, product
 from jaxmodal._methods.method import Fit, Options
 from jaxmodal._structures.building import UNSEEN, Building
@@ -23,71 +22,71 @@ def fit(structure: Structure | Building, data: Measurements, options: Options) -
     places = data.sensors.places
     if isinstance(structure, Structure):
         return expand_linearly(
-            structure, data, lambda measured, y: _interpolated(structure, places[measured], y)
-        )
-    floors = _Floors(structure, places)
-    for rows in floors.open(np.ones(len(places), dtype=bool))[:1]:
-        raise InputError(
-            f"the channels at height {places.height[rows[0]]:.10g} do not determine that floor's "
-            "motion, as a spline needs; leave them out, or use method 'beam'"
+            structure,
+            data,
+            lambda measured, y: _interpolated(structure, places[measured], y, structure.heights),
         )
     warning = (
-        "a missing value leaves a floor's motion open, so the spline passes that floor over in "
-        "that mode; method 'beam' uses every value"
+        "the channels of some floor leave its motion open, so the spline takes the rest from the "
+        "other floors; method 'beam' does that better"
     )
-    doubts = {warning: lambda measured: bool(floors.open(measured))}
-    return expand_linearly(structure, data, floors.interpolated, doubts)
-
-
-def suits(structure: Structure | Building, data: Measurements, options: Options) -> bool:
-    """Whether every floor with a sensor has enough of them."""
-    every = np.ones(len(data.sensors), dtype=bool)
-    return isinstance(structure, Structure) or not _Floors(structure, data.sensors.places).open(
-        every
+    return expand_linearly(
+        structure,
+        data,
+        lambda measured, y: _Floors(structure, places[measured]).interpolated(y),
+        {warning: lambda measured: _Floors(structure, places[measured]).are_open()},
     )
 
 
 class _Floors:
-    """The floors that have channels. Each must show all the motion that any channel shows."""
+    """A spline for each sway and the twist, with a knot on every floor that measures it."""
 
     def __init__(self, building: Building, channels: Channels) -> None:
-        self._building, self._heights = building, channels.height
-        self._seen = channels.weights @ np.linalg.inv(building.balance)
         order = np.argsort(channels.height, kind="stable")
         self._rows = np.split(order, _knot_starts(building.line, channels.height[order])[1:])
-        self._rank = self._rank_of(order)
-
-    def open(self, measured: Bool[np.ndarray, "channels"]) -> list[np.ndarray]:
-        """The measured channels of each floor that has some, but too few."""
-        floors = (rows[measured[rows]] for rows in self._rows)
-        return [rows for rows in floors if 0 < self._rank_of(rows) < self._rank]
-
-    def interpolated(
-        self, measured: Bool[np.ndarray, "channels"], values: Values
-    ) -> Float[np.ndarray, "freedoms columns"]:
-        """A spline per direction, through each determined floor's least-squares motion."""
-        floors = [rows[measured[rows]] for rows in self._rows]
-        floors = [rows for rows in floors if self._rank_of(rows) == self._rank]
-        if not floors:
-            return np.full((self._building.fixed.size, values.shape[1]), np.nan)
-        row_of, to_origin = np.cumsum(measured) - 1, np.linalg.inv(self._building.balance)
-        motions = [
-            product(to_origin @ np.linalg.pinv(self._seen[rows], rtol=UNSEEN), values[row_of[rows]])
-            for rows in floors
-        ]
-        heights = np.array([self._heights[rows].mean() for rows in floors])
-        at_stations = _interpolated(
-            self._building.line, heights, np.reshape(motions, (len(floors), -1))
+        self._line = building.line
+        self._heights = np.array([channels.height[rows].mean() for rows in self._rows])
+        # The sways are along the channels' own axes, so that the plan's do not matter.
+        axis = np.sum(np.exp(4j * np.radians(channels.angle)))
+        cos, sin = np.cos(np.angle(axis) / 4), np.sin(np.angle(axis) / 4)
+        self._to_origin = np.linalg.inv(
+            [[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]] @ building.balance
         )
-        return at_stations.reshape(-1, values.shape[1])
+        self._seen = channels.weights @ self._to_origin
 
-    def _rank_of(self, rows: np.ndarray) -> int:
-        return int(np.linalg.matrix_rank(self._seen[rows], rtol=UNSEEN)) if len(rows) else 0
+    def are_open(self) -> bool:
+        """Whether a floor shows less of the motion than all channels together do."""
+        return any(_rank(self._seen[rows]) < _rank(self._seen) for rows in self._rows)
+
+    def interpolated(self, values: Values) -> Float[np.ndarray, "freedoms columns"]:
+        """The splines that fit the channels best. A motion that none can see is 0."""
+        has_knot = np.array([_determined(self._seen[rows]) for rows in self._rows])
+        heights = np.append(self._heights, self._line.heights)
+        by_knot = np.zeros((len(heights), 3, has_knot.sum()))
+        for part, floors in enumerate(has_knot.T):
+            if floors.any():
+                own = np.eye(has_knot.sum())[np.nonzero(has_knot)[1] == part]
+                by_knot[:, part] = _interpolated(self._line, self._heights[floors], own, heights)
+        by_knot = np.linalg.pinv(self._seen, rtol=UNSEEN) @ self._seen @ by_knot
+        design = np.vstack([self._seen[x] @ by_knot[k] for k, x in enumerate(self._rows)])
+        knots = product(np.linalg.pinv(design), values[np.concatenate(self._rows)])
+        at_stations = self._to_origin @ by_knot[len(self._rows) :]
+        return product(at_stations.reshape(-1, len(knots)), knots)
+
+
+def _determined(seen: Float[np.ndarray, "channels 3"]) -> Bool[np.ndarray, "3"]:
+    """What one floor's channels stand for: both sways or the nearer one, and perhaps the twist."""
+    sways, nearer = _rank(seen[:, :2]), np.abs(seen[0, :2]).argmax()
+    return np.array([sways > 1 or nearer == 0, sways > 1 or nearer == 1, _rank(seen) > sways])
+
+
+def _rank(seen: np.ndarray) -> int:
+    return int(np.linalg.matrix_rank(seen, rtol=UNSEEN))
 
 
 def _interpolated(
-    line: Structure, heights: Float[np.ndarray, "measured"], values: Values
-) -> Float[np.ndarray, "stations columns"]:
+    line: Structure, heights: Float[np.ndarray, "measured"], values: Values, at: np.ndarray
+) -> Float[np.ndarray, "at columns"]:
     """Through the mean of the ascending sensors at each place, and zeros at the supports."""
     stations, starts = line.normalize(line.heights), _knot_starts(line, heights)
     counts = np.diff(starts, append=len(heights))
@@ -95,11 +94,10 @@ def _interpolated(
     knots = np.append(knots, stations[line.fixed])
     means = np.add.reduceat(values, starts) / counts[:, None]
     if len(knots) == 1:
-        return np.repeat(means, len(stations), axis=0)
+        return np.repeat(means, len(at), axis=0)
     order = np.argsort(knots)
-    return CubicSpline(knots[order], np.pad(means, ((0, line.fixed.sum()), (0, 0)))[order])(
-        stations
-    )
+    means = np.pad(means, ((0, line.fixed.sum()), (0, 0)))
+    return CubicSpline(knots[order], means[order])(line.normalize(at))
 
 
 def _knot_starts(line: Structure, heights: Float[np.ndarray, "sensors"]) -> np.ndarray:

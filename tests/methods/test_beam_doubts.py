@@ -138,3 +138,17 @@ def test_a_rotor_that_the_mass_lacks_is_no_overlap():
     result = jm.expand(made.structure, *given, "beam")
     assert np.abs(result.orthogonality - np.eye(5)).max() > 0.5
     assert result.warnings == ()
+
+
+def test_numbers_that_count_rigid_body_modes_and_a_hub_with_inertia():
+    """Two arms on a heavy hub, by central differences. Its first two modes are nearly equal."""
+    heights, stations, sensors = np.linspace(0, 6, 49), np.arange(0, 49, 6), np.arange(0, 49, 12)
+    curvature, slope = np.diff(np.eye(49), 2, axis=0), 4 * (np.eye(49)[25] - np.eye(49)[23])
+    arms, hub = np.convolve(np.ones(48), [0.5, 0.5]), 300 * np.eye(49)[24]
+    truth = eigh(curvature.T @ curvature, np.diag(arms + hub) + 400 * np.outer(slope, slope))[1]
+    truth = truth[:, 2:4] / truth[0, 2:4]
+    mass = np.convolve(np.full(8, 6), [0.5, 0.5]) + hub[stations]
+    given = jm.Structure(heights[stations], mass, "free-free"), heights[sensors], truth[sensors]
+    assert jm.expand(*given, 0.01, "beam").mean == pytest.approx(truth[stations], abs=0.03)
+    with pytest.warns(jm.ModalWarning, match="seem to count rigid-body modes"):
+        jm.expand(*given, 0.01, "beam", mode_numbers=[3, 4])

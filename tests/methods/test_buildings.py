@@ -55,8 +55,31 @@ def test_the_spline_is_scipys_through_each_floors_motion():
     knots = np.pad(at_floors, ((1, 0), (0, 0), (0, 0)))
     expected = CubicSpline(BUILDING.heights[[0, *FLOORS]], knots)(BUILDING.heights)
     assert_allclose(expand("spline").mean, expected, atol=1e-12)
-    with pytest.raises(jm.InputError, match=f"height {HEIGHTS[0]:.10g} do not determine"):
-        expand("spline", channels=CHANNELS[1:], shapes=SHAPES[1:])
+
+
+@pytest.mark.filterwarnings("ignore::jaxmodal.ModalWarning")
+@pytest.mark.parametrize("offsets", [7, [1, 5, 7, 12]])
+def test_the_spline_interpolates_the_directions_that_each_mode_has(offsets):
+    """Sways that were identified apart, with the other direction's cells left empty."""
+    channels = jm.Channels(HEIGHTS, 10, offsets, 0).joined(jm.Channels(HEIGHTS[1:], 3, 7, 90))
+    sway = BUILDING.heights**2 / 1000  # which a spline reproduces
+    shapes = np.full((7, 2), np.nan)
+    shapes[:4, 0], shapes[4:, 1] = sway[FLOORS], sway[FLOORS[1:]]
+    result = expand("spline", channels=channels, shapes=shapes)
+    assert_allclose(result.at(10, 7, 0).mean[:, 0], sway, atol=1e-12)
+    assert_allclose(result.at(3, 7, 90).mean[:, 1], sway, atol=1e-12)
+    assert any("no sensor of mode 1 can see sway along angle 90" in x for x in result.warnings)
+
+
+def test_the_spline_takes_the_twist_from_the_floors_that_measure_it():
+    z = BUILDING.heights / BUILDING.heights[-1]
+    truth = np.stack([z**3, z - z**2, 0.01 * z], axis=1)[..., None]
+    channels = jm.Channels(np.repeat(HEIGHTS, 2), np.arange(8), np.arange(8), [30, 120] * 4)
+    channels = channels.joined(jm.Channels(HEIGHTS[-1], 25, 0, 120))
+    shapes = reads(channels, truth, [*np.repeat(FLOORS, 2), FLOORS[-1]])
+    uniform = jm.Building(BUILDING.heights, BUILDING.mass, BUILDING.inertia)
+    with pytest.warns(jm.ModalWarning, match="leave its motion open"):
+        assert_allclose(expand("spline", uniform, channels, shapes).mean, truth, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -213,3 +213,11 @@ def test_two_modes_of_one_frequency_are_paired_with_two_of_the_models():
     shapes = modes[[2, 5, 8, 11]] @ [[1, 1], [0.9, -0.9]]
     found = jm.expand(model, [2, 5, 8, 11], shapes, 0.002, frequencies=hertz)
     assert sorted(found.model_modes) == [1, 2]
+
+
+@quiet
+def test_the_scatter_of_many_tests_as_the_noise_does_not_shrink_their_mean():
+    batch = TRUTH[ROWS] + 0.05 * np.random.default_rng(4).standard_normal((12, 8, 3))
+    mean = jm.expand(MODEL, ROWS, batch, 0.5, frequencies=HERTZ).mean[:, ROWS]
+    scales = np.sum(mean * TRUTH[ROWS], axis=1) / np.sum(TRUTH[ROWS] ** 2, axis=0)
+    assert_allclose(scales.mean(axis=0), 1, atol=0.02)

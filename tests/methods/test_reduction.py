@@ -102,3 +102,22 @@ def test_guyan_warns_of_a_rigid_body_motion_that_no_sensor_sees():
 def test_a_method_says_what_it_lacks(structure, method, message):
     with pytest.raises(jm.InputError, match=message):
         jm.expand(structure, [3, 6], [0.5, 1], 0.01, method)
+
+
+def test_dynamic_warns_where_an_error_in_the_model_would_change_the_shape_much():
+    rows, hertz = SWAY[-1:], 0.9 * held_frequency(SWAY[-1:])
+    softer = jm.Model(M, 0.9 * K)
+    with pytest.warns(jm.ModalWarning) as caught:
+        a, b = (
+            jm.expand(x, rows, [1], 0.01, "dynamic", frequencies=hertz) for x in (MODEL, softer)
+        )
+    assert np.linalg.norm(a.mean - b.mean) > 0.25 * np.linalg.norm(a.mean)
+    assert caught and "resonates near that frequency" in " ".join(a.warnings)
+
+
+def test_serep_warns_of_one_shape_that_the_sensors_barely_see():
+    tower, truth = jm.shear_building(20, 2)
+    with pytest.warns(jm.ModalWarning, match="barely see one"):
+        jm.expand(tower, [13.65], [0.05], 0.01, "serep", model_shapes=truth[:, 1])
+    with pytest.warns(jm.ModalWarning, match="barely see one"):
+        jm.expand(MODEL, [SWAY[0] + 1], [0.05], 0.01, "serep")

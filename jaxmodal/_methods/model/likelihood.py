@@ -1,10 +1,11 @@
 """How likely measured modes are, given a model. Pure JAX.
 
 A measured mode is a zero-mean Gaussian process. A hypothesis is the model mode at the centre of its
-kernel, the size of the model's error, its roughness, and a factor on the noise. The modes of one
-test share the last two, and have errors near a common level.
+kernel, the size of the model's error, its roughness, and a version of the noise. The modes of one
+test share the last two, have errors near a common level, and seldom have the same centre.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -24,15 +25,28 @@ from jaxmodal._methods.model.kernel import (
 
 Readings = Float[Array, "sensors modes"]
 Reading = Float[Array, "sensors"]
+Chances = Float[Array, "modes model_modes"]
 Weights = Float[Array, "*modes candidates errors roughness noise_factors"]
 
 JITTER = 1e-9  # of a reading's prior variance
-# A factor on the stated noise, how far each sensor's is drawn to the median, and the chance of
-# that. The scatter of a few tests overstates the noise of their mean, and is 0 where they were
-# normalised.
-NOISE_FACTORS, _EVENNESS, _NOISE_CHANCE = np.transpose(
-    [(1, 0, 0.2), (1, 0.85, 0.45), (0.5, 0.85, 0.25), (2, 0.5, 0.07), (5, 0, 0.02), (15, 0, 0.01)]
+# A factor on the stated noise, how far each sensor's is drawn to the median, a further error as a
+# share of the readings, and the chance of all that. The scatter of a few tests overstates the noise
+# of their mean, and is 0 where they were normalised. It misses what every test repeats: a sensor's
+# gain and aim, and its local support.
+NOISE_FACTORS, _EVENNESS, _REPEATED_ERROR, _NOISE_CHANCE = np.transpose(
+    [
+        (1.0, 0.00, 0.00, 0.12),
+        (1.0, 0.85, 0.00, 0.30),
+        (0.5, 0.85, 0.00, 0.15),
+        (0.25, 0.85, 0.10, 0.18),
+        (2.0, 0.85, 0.05, 0.10),
+        (1.0, 0.85, 0.25, 0.12),
+        (5.0, 0.50, 0.00, 0.02),
+        (15.0, 0.00, 0.00, 0.01),
+    ]
 )
+_MOST_REPEATED = 3.0  # times the median noise, so that readings which are called exact stay so
+_SHARED, _ROUNDS = 0.01, 10  # the odds that two measured modes are one model mode; of messages
 _CANDIDATES = 6  # model modes that are tried as the centre of each measured one
 _AMPLITUDE = 1.5  # the readings' expected square over their own; more than 1 shrinks them less
 _AMONG_MODES = 0.4  # the scatter of the errors' logarithms about their common level
@@ -65,10 +79,30 @@ def weigh(
     """The log evidence, the hypotheses, and the posterior probability of each."""
     tried = _try_all(prior, shapes, noise, frequencies)
     # A hypothesis's probability is the derivative of the log evidence by its log likelihood.
-    total, weights = jax.value_and_grad(_pooled)(
-        tried.log_likelihood, prior, tried.centres, frequencies
+    weighed = partial(
+        jax.value_and_grad(_pooled), prior=prior, centres=tried.centres, hertz=frequencies
     )
-    return total, tried, weights
+    total, alone = weighed(tried.log_likelihood)
+    free = jnp.take_along_axis(_free(by_model_mode(prior, tried, alone)), tried.centres, axis=1)
+    return total, tried, weighed(tried.log_likelihood + jnp.log(free)[..., None, None, None])[1]
+
+
+def by_model_mode(prior: ModelPrior, tried: Hypotheses, weights: Weights) -> Chances:
+    """The probability that each measured mode is each of the model's."""
+    is_tried = tried.centres[..., None] == np.arange(len(prior.eigenvalues))
+    return jnp.einsum("mcern,mck->mk", weights, is_tried)
+
+
+def _free(chances: Chances) -> Chances:
+    """How far the other measured modes leave each model mode free, by belief propagation."""
+    chances += 1e-12
+
+    def passed(_: int, free: Chances) -> Chances:
+        elsewhere = (chances * free) @ (1 - np.eye(chances.shape[1]))
+        taken = (1 - np.eye(len(chances))) @ (chances / elsewhere.clip(1e-12))
+        return (1 + _SHARED * taken) / (1 + taken)
+
+    return jax.lax.fori_loop(0, _ROUNDS, passed, jnp.ones_like(chances))
 
 
 def _try_all(prior: ModelPrior, shapes: Readings, noise: Readings, hertz: Array) -> Hypotheses:
@@ -81,6 +115,8 @@ def _try_one(prior: ModelPrior, values: Reading, noise: Reading, hertz: Array) -
     unit = _units(prior, values, noise, is_measured)
     typical = jnp.nanmedian(jnp.where(is_measured, noise**2, jnp.nan))
     variances = NOISE_FACTORS[:, None] ** 2 * (noise**2 + _EVENNESS[:, None] * (typical - noise**2))
+    repeated = _REPEATED_ERROR[:, None] ** 2 * (values**2 + unit**2 - noise**2) / 2
+    variances += jnp.minimum(repeated, _MOST_REPEATED**2 * typical)
     values = values / unit
     readings = prior.readings * (is_measured / unit)[:, None]
     moved = _moved(hertz, prior.eigenvalues)

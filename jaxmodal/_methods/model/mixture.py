@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._methods.model.basis import Basis
 from jaxmodal._methods.model.kernel import ERRORS, ModelPrior
-from jaxmodal._methods.model.likelihood import JITTER, NOISE_FACTORS, weigh
+from jaxmodal._methods.model.likelihood import JITTER, NOISE_FACTORS, by_model_mode, weigh
 from jaxmodal._methods.model.orthogonality import Orthogonality, observe_orthogonality
 from jaxmodal._physics.mixture import pooled
 from jaxmodal._physics.pairing import assign
@@ -22,6 +22,7 @@ _VALUES_AT_ONCE = 4_000_000
 # A few modes make most of a real error, so its tails are longer than a Gaussian's. With this, the
 # 95% band held 95% on simulated structures.
 _WIDENING = 1.2
+_FREER_SCALE = 3.0  # on the centre's variance, since a mode that was measured is not near zero
 
 
 class Mixture(NamedTuple):
@@ -80,7 +81,13 @@ def mix(
     with jax.enable_x64(True):
         found = compiled(_weigh_and_pair, platform())(basis.prior, shapes, noise, hertz)
     total, tried, weights, centres = jax.device_get(found)
-    each = zip(shapes.T, tried.variances, tried.kernels, weights, strict=True)
+    # An error counts relative to the true shape. Unweighted, a slight chance of a huge mode that
+    # the sensors barely see would swamp the likely ones.
+    sizes = tried.kernels[..., : len(basis.eigenvalues)].sum(axis=-1)[..., None]
+    weights = weights / sizes / np.sum(weights / sizes, axis=(1, 2, 3, 4), keepdims=True)
+    is_centre = tried.centres[..., None, None, None] == np.arange(tried.kernels.shape[-1])
+    kernels = tried.kernels * np.where(is_centre, _FREER_SCALE, 1)
+    each = zip(shapes.T, tried.variances, kernels, weights, strict=True)
     moments = [_moments(basis.readings, *mode) for mode in each]
     mean, covariance = map(np.array, zip(*moments, strict=True))
     covariance *= _WIDENING**2
@@ -100,8 +107,7 @@ def mix(
 def _weigh_and_pair(prior: ModelPrior, *measured: jax.Array) -> tuple:
     """`weigh`, and each mode's own model mode. Two share one only if neither has another."""
     total, tried, weights = weigh(prior, *measured)
-    is_tried = tried.centres[..., None] == np.arange(len(prior.eigenvalues))
-    chances = jnp.einsum("mcern,mck->mk", weights, is_tried)
+    chances = by_model_mode(prior, tried, weights)
     table = jnp.log(jnp.column_stack([chances + 1e-300, _SHARED * chances.max(axis=1)]))
     own = assign(table)
     return (

@@ -45,8 +45,10 @@ def observe_orthogonality(
     scale = 1 / (norms[first] * norms[second])
     cosines = scale * np.vecdot(momenta[first], mean[second])
     slopes = np.zeros((len(mean), len(pairs), len(mass)))
-    slopes[first, pairs] = scale[:, None] * momenta[second]
-    slopes[second, pairs] = scale[:, None] * momenta[first]
+    for own, other in ((first, second), (second, first)):
+        # The second term is the norm's. Without it, shrinking a mode would lower its cosines.
+        of_norm = (cosines / norms[own] ** 2)[:, None] * momenta[own]
+        slopes[own, pairs] = scale[:, None] * momenta[other] - of_norm
     gains = slopes @ covariance
     # Both modes err at once, which the linear term leaves out.
     products = scale**2 * np.tensordot(spread, spread, ((1, 2), (2, 1)))[first, second]

@@ -4,6 +4,8 @@ Nothing is corrected in the result.
 """
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +48,11 @@ _MASS_WARNING = Cause(
     "from the lowest station up, so if it lists the roof first, reverse it (for a matrix in a "
     "file, --roof-first)"
 )
+_MOST_RIGID = 6
+_NUMBERS_WARNING = Cause(
+    "the mode numbers seem to count rigid-body modes: the readings fit better if the lowest is "
+    "mode 1. Number the modes that bend from 1, with mode_numbers or --mode-numbers"
+)
 
 
 def faults(
@@ -58,6 +65,10 @@ def faults(
 ) -> tuple[list[Suspect], list[Cause]]:
     """Of one realisation: the sensors that seem off, and a warning for each likely fault."""
     found = _faulty_sensors(data, inference, fit.shape_evidence[0])
+    if isinstance(physics, BeamPhysics) and isinstance(structure, Structure):
+        odds = _evidence_if_renumbered(physics, data) - fit.shape_evidence[0]
+        if odds > sum(x.log_odds for x in found):
+            return [], [_NUMBERS_WARNING]
     is_poor = is_noisier or fit.discrepancy.max() > _POOR_FIT
     if is_poor and isinstance(physics, BeamPhysics) and isinstance(structure, Structure):
         odds = _evidence_if_reversed(physics, data) - fit.shape_evidence[0] + _REVERSED_MASS
@@ -131,7 +142,21 @@ def _evidence_if_reversed(physics: BeamPhysics, data: Measurements) -> float:
     if np.abs(mass - structure.mass).sum() < _LOPSIDED * np.abs(structure.mass).sum():
         return -np.inf
     upside_down = Structure(structure.heights, mass, structure.supports)
-    inference = Inference.of(physics._moved_to(upside_down), upside_down, data)
+    return _evidence(physics._moved_to(upside_down), data)
+
+
+def _evidence_if_renumbered(physics: BeamPhysics, data: Measurements) -> float:
+    """A free structure's, if its lowest measured mode is the first that bends."""
+    skipped = data.mode_numbers.min() - 1
+    if physics.structure.supports != "free-free" or not 0 < skipped <= _MOST_RIGID:
+        return -np.inf
+    renumbered = copy(physics)
+    renumbered.numbers = data.mode_numbers - skipped
+    return _evidence(renumbered, replace(data, mode_numbers=renumbered.numbers))
+
+
+def _evidence(physics: BeamPhysics, data: Measurements) -> float:
+    inference = Inference.of(physics, physics.structure, data)
     fitted, _ = inference.believed(data.shapes, data.noise, data.frequencies)
     return fitted.findings.shape_evidence[0]
 

@@ -102,9 +102,10 @@ class Lines(Dice):
         density = np.interp(self._middles, grid.nodes, grid.spread_mass / self._lengths)
         self._density = _relative(density)
         self._weight_above = 1 - np.cumsum(grid.spread_mass)[:-1]
-        self._has_head = grid.mass[-1].sum() > 0.03 + 3 * np.median(
+        self._is_heavy = grid.mass.sum(axis=1) > 0.03 + 3 * np.median(
             np.diag(grid.mass)[grid.anchors]
         )
+        self._has_head = self._is_heavy[-1]
 
     def draw(self) -> Beam:
         """The next beam."""
@@ -234,6 +235,14 @@ class Lines(Dice):
             if self._chance(0.3):  # the beam goes on past its last station
                 overhang = self._between(0, 0.2)
                 self._load_end(beam, end, overhang, overhang / 12**0.5, overhang / 2)
+        for node in np.flatnonzero(self._is_heavy):
+            if self._chance(0.7):  # the user's mass holds a hub's weight, but not its inertia
+                inertia = self._grid.mass[node].sum() * self._log_between(0.01, 0.3) ** 2
+                beside = np.arange(len(self._spans))[max(node - 1, 0) : node + 1]
+                slopes = (
+                    np.diff(np.eye(len(self._nodes)), axis=0)[beside] / self._spans[beside, None]
+                )
+                beam.extra_mass += inertia * slopes.T @ slopes / len(beside)
         return beam
 
     def _beam(
