@@ -35,7 +35,7 @@ def fit(structure: Structure | Building | Model, data: Measurements, options: Op
     most, usual = _ILL_CONDITIONED, np.count_nonzero(~structure.fixed) ** -0.5
     if isinstance(structure, Model):
         read, most = data.sensors.read(structure.spectrum.modes(1).shapes), _ILL_CONDITIONED_MODEL
-        usual = max(np.linalg.norm(read[:, : 2 * count], 2), np.sqrt(np.mean(read**2)))
+        usual = np.maximum(np.linalg.norm(read[:, : 2 * count], 2), np.sqrt(np.mean(read**2)))
         model /= np.sqrt(np.sum(model * (structure.mass @ model), axis=0))
         at_sensors = data.sensors.read(model)
     elif isinstance(structure, Building):

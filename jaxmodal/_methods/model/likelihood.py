@@ -99,7 +99,7 @@ def _free(chances: Chances) -> Chances:
 
     def passed(_: int, free: Chances) -> Chances:
         elsewhere = (chances * free) @ (1 - np.eye(chances.shape[1]))
-        taken = (1 - np.eye(len(chances))) @ (chances / elsewhere.clip(1e-12))
+        taken = (1 - jnp.eye(len(chances))) @ (chances / elsewhere.clip(1e-12))
         return (1 + _SHARED * taken) / (1 + taken)
 
     return jax.lax.fori_loop(0, _ROUNDS, passed, jnp.ones_like(chances))
