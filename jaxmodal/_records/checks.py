@@ -12,16 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.fft import rfft
 
 from jaxmodal._errors import InputError, as_numbers
-from jaxmodal._records.faults import Fault, absurd_peak, placement_faults, signal_faults
+from jaxmodal._records.faults import Fault, absurd_peak, signal_faults
+from jaxmodal._records.placement import Evidence, placement_faults
 from jaxmodal._records.subspace import Pole, find_poles, mac
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.sensors import Sensors
 
 _FEWEST_SAMPLES = 100
-# In log frequency: a pole is no new mode this near a stronger one of its shape, or this near
-# several of which its shape is a blend.
-_ONE_PEAK, _ONE_CLUSTER = 0.3, 0.08
+_ONE_PEAK = 1.08  # a pole within this factor of others is no mode if its shape is their blend
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,11 @@ def check_records(
     floors, ground = np.flatnonzero(usable & ~on_ground), np.flatnonzero(usable & on_ground)
     poles = find_poles(spectra[:, floors], spectra[:, ground], duration)
     poles = _distinct(poles, located[floors])
-    report(placement_faults(structure, located, labels, spectra, duration, poles, floors, ground))
+    report(
+        placement_faults(
+            structure, located, Evidence(labels, spectra, duration, poles, floors, ground)
+        )
+    )
     kept = usable[floors]
     poles = [pole._replace(shape=pole.shape[kept], noise=pole.noise[kept]) for pole in poles]
     return CheckedRecords(
@@ -114,16 +117,15 @@ def _distinct(poles: list[Pole], sensors: Sensors) -> list[Pole]:
     """The strongest of close poles that share a shape, as those of a drifting frequency do."""
     mean, kept = averaging(sensors), list[Pole]()
     for pole in sorted(poles, key=lambda pole: -pole.power):
-        apart = np.abs(np.log([x.frequency / pole.frequency for x in kept]))
-        shape, others = (
-            mean @ pole.shape,
-            np.reshape([x.shape for x in kept], (-1, len(mean))) @ mean.T,
-        )
-        # From the fourth on, modes of one direction lie closer, and few sensors may confuse them.
-        reach = _ONE_PEAK if pole.frequency < 6 * poles[0].frequency else _ONE_CLUSTER
-        cluster = others[apart < _ONE_CLUSTER].T
+        shape, hertz = mean @ pole.shape, np.array([x.frequency for x in kept])
+        others = np.reshape([mean @ x.shape for x in kept], (-1, len(mean)))
+        lower, higher = np.minimum(hertz, pole.frequency), np.maximum(hertz, pole.frequency)
+        # Along one direction, second modes lie an octave above the first, and fourth ones a third
+        # above the third. Higher ones lie closer, and few sensors may confuse their shapes.
+        reach = np.select([lower < x * poles[0].frequency for x in (2, 5)], [2, 1.35], _ONE_PEAK)
+        cluster = others[higher < _ONE_PEAK * lower].T
         blend = cluster @ np.linalg.lstsq(cluster, shape)[0]
-        if all(mac(x, shape) < 0.9 for x in (blend, *others[apart < reach])):
+        if all(mac(x, shape) < 0.9 for x in (blend, *others[higher < reach * lower])):
             kept.append(pole)
     return sorted(kept, key=lambda pole: pole.frequency)
 

@@ -1,6 +1,7 @@
 """A table with a column per channel, and perhaps one of times."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -80,7 +81,7 @@ def _with_header(table: Table, dt: float | None, wanted: Sequence[str]) -> Table
 def _name_and_unit(column: Column) -> tuple[str, str]:
     """From "Roof (g)", "Roof_gal" or a row of units. Brackets may also hold part of a name."""
     below = column.unit_text.strip("-–—/ ")
-    found = _BRACKETED.fullmatch(column.name)
+    found = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", column.name))
     if found and (
         size_of(found[2]) or re.fullmatch(r"[cm]?m(?:/s(?:ec)?)?|counts?", fold(found[2]))
     ):
