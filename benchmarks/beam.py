@@ -48,12 +48,12 @@ def in_a_batch(draws: int = 1024) -> list[str]:
     from benchmarks import harness
 
     given = harness.TOWER, harness.SENSORS, harness.paper_draws(draws), harness.NOISE
-    beam, paper = harness.race([partial(jm.expand, *given, x) for x in ("beam", "cons-sogp")], 3)
+    beam, paper = harness.race([partial(jm.expand, *given, x) for x in ("beam", "cons-sogp")], 7)
     times = [f"{x.warm / draws * 1e3:.3f} ms" for x in (beam, paper)]
-    return ["In a batch, beside a CONS-SOGP fit", *times, f"{beam.warm / paper.warm:.1f}"]
+    return ["`beam` in a batch; CONS-SOGP", *times, f"{beam.warm / paper.warm:.1f}"]
 
 
-def repeated_command() -> list[str]:
+def repeated_command(method: str) -> list[str]:
     """The first round, which is not counted, fills an empty cache."""
     import numpy as np
 
@@ -63,7 +63,7 @@ def repeated_command() -> list[str]:
         table = np.column_stack([harness.SENSORS, harness.paper_draws(1)[0]])
         header = "height," + ",".join(f"mode_{x}" for x in range(1, 6))
         np.savetxt(f"{folder}/modes.csv", table, delimiter=",", header=header, comments="")
-        options = ["--floors", "53", "--noise", str(harness.NOISE), "--method", "beam"]
+        options = ["--floors", "53", "--noise", str(harness.NOISE), "--method", method]
         commands = (
             [sys.executable, "-m", "jaxmodal", "expand", f"{folder}/modes.csv", *options],
             [sys.executable, "-c", "import jax; jax.numpy.zeros(1).block_until_ready()"],
@@ -72,15 +72,15 @@ def repeated_command() -> list[str]:
         run = partial(subprocess.run, env=settings, check=True, capture_output=True)
         beam, start = harness.race([partial(run, x) for x in commands], 5)
     times = [f"{x.warm:.2f} s" for x in (beam, start)]
-    return ["A repeated command, beside starting JAX", *times, f"{beam.warm / start.warm:.2f}"]
+    return [f"A repeated `{method}` command; starting JAX", *times, f"{beam.warm / start.warm:.2f}"]
 
 
 def main() -> None:
     from benchmarks import harness
 
     harness.use_one_core()
-    ratios = (row() for row in (in_a_batch, repeated_command))
-    harness.print_table(["The paper's example", "beam", "The other", "Ratio"], ratios)
+    ratios = [in_a_batch(), *map(repeated_command, ("beam", "cons-sogp"))]
+    harness.print_table(["The paper's example", "The first", "The second", "Ratio"], ratios)
     header = ["Floors", "Sensors", "Modes", "First call, s", "Later call, ms", "In a batch, ms"]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as new:
         harness.print_table(header, (new.submit(measure, *size).result() for size in SIZES))

@@ -1,4 +1,4 @@
-"""`beam` beside that of a release, in one run: in batches, on more cores, and as a command.
+"""Beside a release, in one run: `beam` in batches and as a command, and compiling derivatives.
 
     python -m benchmarks.release [COMMIT]
 
@@ -13,6 +13,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -52,6 +54,46 @@ def expand(case: str, count: int) -> tuple[float, float]:
     flat = getattr(structure, "balanced", np.asarray)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return 1 - harness.mean_mac(flat(result.mean), flat(truth)), peak
+
+
+def derivative(name: str) -> None:
+    """Of the paper's example: the gradient by the readings, or the Hessian by the noise."""
+    import jax
+
+    import jaxmodal as jm
+    from benchmarks.harness import NOISE, SENSORS, TOWER, TRUTH, paper_draws
+
+    def error(shapes: jax.Array, noise: jax.Array) -> jax.Array:
+        fit = jm.fit(jm.make_problem(TOWER, SENSORS, shapes, noise))
+        return 1 - jm.mac(fit.mean, TRUTH).diagonal().mean()
+
+    with jax.enable_x64(True):
+        program = jax.jit(jax.grad(error) if name == "grad" else jax.hessian(error, 1))
+        program(paper_draws(1)[0], jax.numpy.full(5, NOISE)).block_until_ready()
+
+
+def check_gradients() -> None:
+    from jaxmodal._analysis.gradients.equations import check_equations
+
+    assert all(x.passed for _, checks in check_equations(48, 0) for x in checks)
+
+
+def seconds_for(work: Callable[[], None]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def first_calls(release: str) -> Iterator[list[str]]:
+    """Each in a new process, with no cache."""
+    for name, work in (
+        ("`jit(grad(fit))`", partial(derivative, "grad")),
+        ("`jit(hessian(fit))`", partial(derivative, "hessian")),
+        ("`check-gradients`", check_gradients),
+    ):
+        with process(release) as old, process(ROOT) as new:
+            then, now = (x.submit(seconds_for, work).result() for x in (old, new))
+        yield [name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}"]
 
 
 def process(source: object, one_core: bool = True) -> Executor:
@@ -117,7 +159,9 @@ def main(commit: str = "22b96fc") -> None:
         header = ["In a batch", f"{commit}, ms", "Now, ms", "Gain", "Further gain on all cores"]
         rows = [in_a_batch(case, release) for case in DRAWS]
         harness.print_table([*header, "Peak, GB", "Error over the release's"], rows)
-        harness.print_table(["Command", f"{commit}, s", "Now, s", "Ratio"], as_a_command(release))
+        header = [f"{commit}, s", "Now, s", "Ratio"]
+        harness.print_table(["Command", *header], as_a_command(release))
+        harness.print_table(["First call", *header], first_calls(release))
 
 
 if __name__ == "__main__":

@@ -49,6 +49,34 @@ def own_pieces() -> None:
     harness.print_table(["`jm.expand`", "Compile, s", "µs per fit", "Time", "MAC"], rows)
 
 
+def beside_expand(count: int = 2048) -> None:
+    """The gradient is that of 1 - MAC, by every reading."""
+    draws = harness.paper_draws(count)
+
+    def fitted(shapes: jax.Array) -> tuple[jax.Array, jm.Fitted]:
+        fit = jm.fit(jm.make_problem(TOWER, SENSORS, shapes, NOISE))
+        return 1 - jm.mac(fit.mean, TRUTH).diagonal().mean(), fit
+
+    plain = jax.jit(jax.vmap(lambda shapes: fitted(shapes)[1]))
+    with_gradient = jax.jit(jax.vmap(jax.grad(fitted, has_aux=True)))
+    contenders = {
+        "`jm.expand`": lambda: jm.expand(TOWER, SENSORS, draws, NOISE),
+        "`jit(vmap(jm.fit))`": lambda: jax.block_until_ready(plain(draws)),
+        "The same with `grad`": lambda: jax.block_until_ready(with_gradient(draws))[1],
+    }
+    timings = harness.race([*contenders.values()], rounds=7)
+    rows = (
+        [
+            *(name, f"{x.compiling:.1f}", f"{x.warm / count * 1e6:,.0f}"),
+            *(f"{x.warm / timings[0].warm:.1f}x", f"{x.result.objective.mean():.2f}"),
+            f"{harness.mean_mac(x.result.mean):.4f}",
+        ]
+        for name, x in zip(contenders, timings, strict=True)
+    )
+    header = [f"{count:,} draws", "Compile, s", "µs per fit", "Time", "Objective", "MAC"]
+    harness.print_table(header, rows)
+
+
 def ours(problem: jm.Problem) -> tuple[jax.Array, jax.Array]:
     fit = jm.fit(problem, PENALTY, start="auto")
     return fit.mean, fit.objective
@@ -106,6 +134,7 @@ def main() -> None:
     harness.use_one_core()
     jax.config.update("jax_enable_x64", True)
     own_pieces()
+    beside_expand()
     traced_fits()
 
 
