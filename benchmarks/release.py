@@ -16,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -56,7 +57,7 @@ def expand(case: str, count: int) -> tuple[float, float]:
     return 1 - harness.mean_mac(flat(result.mean), flat(truth)), peak
 
 
-def derivative(name: str) -> None:
+def derivative(name: str, hasty: bool | None = None) -> None:
     """Of the paper's example: the gradient by the readings, or the Hessian by the noise."""
     import jax
 
@@ -68,7 +69,9 @@ def derivative(name: str) -> None:
         return 1 - jm.mac(fit.mean, TRUTH).diagonal().mean()
 
     with jax.enable_x64(True):
-        program = jax.jit(jax.grad(error) if name == "grad" else jax.hessian(error, 1))
+        options = None if hasty is None else jm.compiler_options(hasty=hasty)
+        function = jax.grad(error) if name == "grad" else jax.hessian(error, 1)
+        program = jax.jit(function, compiler_options=options)
         program(paper_draws(1)[0], jax.numpy.full(5, NOISE)).block_until_ready()
 
 
@@ -85,15 +88,19 @@ def seconds_for(work: Callable[[], None]) -> float:
 
 
 def first_calls(release: str) -> Iterator[list[str]]:
-    """Each in a new process, with no cache."""
-    for name, work in (
-        ("`jit(grad(fit))`", partial(derivative, "grad")),
-        ("`jit(hessian(fit))`", partial(derivative, "hessian")),
-        ("`check-gradients`", check_gradients),
-    ):
-        with process(release) as old, process(ROOT) as new:
-            then, now = (x.submit(seconds_for, work).result() for x in (old, new))
-        yield [name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}"]
+    """Each in a new process, with no cache. The release had no compiler options."""
+
+    def seconds(source: object, work: Callable[..., None], *arguments: object) -> float:
+        with process(source) as new:
+            return new.submit(seconds_for, partial(work, *arguments)).result()
+
+    for name in ("grad", "hessian"):
+        then = seconds(release, derivative, name)
+        now, *others = (seconds(ROOT, derivative, name, x) for x in (None, False, True))
+        ratios = (f"{x / then:.2f}" for x in (now, *others))
+        yield [f"`jit({name}(fit))`", f"{then:.1f}", f"{now:.1f}", *ratios]
+    then, now = (seconds(x, check_gradients) for x in (release, ROOT))
+    yield ["`check-gradients`", f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}", "", ""]
 
 
 def process(source: object, one_core: bool = True) -> Executor:
@@ -147,21 +154,29 @@ def as_a_command(release: str) -> list[list[str]]:
         return rows
 
 
+@contextmanager
+def source_of(commit: str) -> Iterator[str]:
+    """A folder that holds that commit's package."""
+    archive = subprocess.check_output(["git", "archive", commit, "jaxmodal"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(
+                folder, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {}
+            )
+        yield folder
+
+
 def main(commit: str = "22b96fc") -> None:
     from benchmarks import harness
 
-    archive = subprocess.check_output(["git", "archive", commit, "jaxmodal"], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as release:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(
-                release, **{"filter": "data"} if hasattr(tarfile, "data_filter") else {}
-            )
+    with source_of(commit) as release:
         header = ["In a batch", f"{commit}, ms", "Now, ms", "Gain", "Further gain on all cores"]
         rows = [in_a_batch(case, release) for case in DRAWS]
         harness.print_table([*header, "Peak, GB", "Error over the release's"], rows)
         header = [f"{commit}, s", "Now, s", "Ratio"]
         harness.print_table(["Command", *header], as_a_command(release))
-        harness.print_table(["First call", *header], first_calls(release))
+        options = "With `jm.compiler_options()`", "With `hasty=True`"
+        harness.print_table(["First call", *header, *options], first_calls(release))
 
 
 if __name__ == "__main__":
