@@ -46,6 +46,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.research
 	$(BIN)/python -m benchmarks.beam
 	$(BIN)/python -m benchmarks.release
+	$(BIN)/python -m benchmarks.response
 	$(BIN)/python -m benchmarks.structures
 	$(BIN)/python -m benchmarks.large_model
 	$(BIN)/python -m benchmarks.study_scale

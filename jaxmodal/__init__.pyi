@@ -38,6 +38,8 @@ from ._physics.pure import infer as infer
 from ._physics.pure import log_density as log_density
 from ._records.identify import IdentifiedModes as IdentifiedModes
 from ._records.identify import identify as identify
+from ._response.motion import Motion as Motion
+from ._response.respond import respond as respond
 from ._results.expansion import Expansion as Expansion
 from ._results.metrics import coverage as coverage
 from ._results.metrics import drift_mac as drift_mac

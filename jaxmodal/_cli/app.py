@@ -19,6 +19,7 @@ from jaxmodal._cli.expand import expand
 from jaxmodal._cli.help import GroupedHelp
 from jaxmodal._cli.identify import identify
 from jaxmodal._cli.place_sensors import place_sensors
+from jaxmodal._cli.respond import respond
 from jaxmodal._cli.study import study
 from jaxmodal._errors import InputError, ModalWarning
 from jaxmodal._progress import showing_progress
@@ -33,6 +34,7 @@ app = typer.Typer(
 app.command()(showing_progress()(demo))
 app.command(cls=GroupedHelp)(showing_progress()(expand))
 app.command(cls=GroupedHelp)(identify)
+app.command(cls=GroupedHelp)(showing_progress()(respond))
 app.command()(showing_progress()(check_gradients))
 app.command()(check_device)
 app.command()(study)

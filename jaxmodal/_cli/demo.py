@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ _METHODS = {"sogp": "SOGP", "cons-sogp": "CONS-SOGP", "beam": "Beam prior"}
 _SENSORS = [10, 20, 30, 40, 53]
 _NOISE = 0.02
 _BUILDING_MODES, _BUILDING_FLOORS = 9, [5, 10, 15, 20]
+_SHAKEN_FLOORS, _DRIFT_LIMIT = [0, 7, 14, 20], 0.005
 
 
 def demo(
@@ -18,10 +19,13 @@ def demo(
     building: Annotated[
         bool, typer.Option("--building", help="A building that sways and twists, instead.")
     ] = False,
+    earthquake: Annotated[
+        bool, typer.Option("--earthquake", help="That building's drifts in an earthquake, instead.")
+    ] = False,
 ) -> None:
     """Expand the paper's 53-floor example with three methods, and compare with the truth."""
     out.mkdir(parents=True, exist_ok=True)
-    (_building if building else _paper)(out, seed)
+    (_earthquake if earthquake else _building if building else _paper)(out, seed)
 
 
 def _paper(out: Path, seed: int) -> None:
@@ -68,7 +72,7 @@ def _building(out: Path, seed: int) -> None:
     from jaxmodal._results.metrics import Z_95
     from jaxmodal._results.views.building import View
     from jaxmodal._structures.example_building import example_building
-    from jaxmodal.io._writers.csv import as_text
+    from jaxmodal.io._writers.csv import write_table
 
     building, truth, hertz = example_building(_BUILDING_MODES)
     heights = np.repeat(building.heights[_BUILDING_FLOORS], 3)
@@ -79,9 +83,9 @@ def _building(out: Path, seed: int) -> None:
     hertz = hertz.round(3)
     headers = [f"Mode {n} ({f} Hz)" for n, f in enumerate(hertz, start=1)]
     table = View.place_columns(channels) | dict(zip(headers, shapes.T, strict=True))
-    (out / "channels.csv").write_text(as_text(table))
+    write_table(out / "channels.csv", table)
     floors = {"height": building.heights, "mass": building.mass, "inertia": building.inertia}
-    (out / "floors.csv").write_text(as_text({**floors}))
+    write_table(out / "floors.csv", {**floors})
     print(
         "20 floors of 36 x 24 m with an off-centre core; three channels on floors 5, 10, 15 and "
         "20; one draw of noise 0.02 on modes of unit norm.",
@@ -106,5 +110,61 @@ def _building(out: Path, seed: int) -> None:
         f"Wrote building.html, building.png, building.csv and drift.csv to {out}. There, try:\n"
         "jaxmodal expand channels.csv --structure floors.csv --plan 36x24 --noise 0.02 "
         "--method beam --out report.html",
+        file=sys.stderr,
+    )
+
+
+def _earthquake(out: Path, seed: int) -> None:
+    import numpy as np
+
+    import jaxmodal as jm
+    from jaxmodal._response.demands import Demands
+    from jaxmodal._response.example import DT, example_earthquake
+    from jaxmodal._response.figures import plot_peaks
+    from jaxmodal.io._writers import motion as writer
+    from jaxmodal.io._writers.csv import write_table
+
+    random = np.random.default_rng(seed)
+    building, acceleration, displacement = example_earthquake(random)
+    walls = {"south": (0, -12, 0), "east": (18, 0, 90), "west": (-18, 0, 90)}
+    places = {
+        f"F{floor}_{wall}": (building.heights[floor], *walls[wall])
+        for floor in _SHAKEN_FLOORS
+        for wall in list(walls)[: 3 if floor else 2]
+    }
+    channels = jm.Channels(*np.transpose([*places.values()]))
+    exact = building.locate(channels).read(acceleration.reshape(len(acceleration), -1).T).T
+    records = (exact + 0.005 * random.standard_normal(exact.shape)).round(4)
+    time = {"time (s)": DT * np.arange(len(records))}
+    write_table(out / "records.csv", time | dict(zip(places, records.T, strict=True)))
+    table: dict[str, Any] = {"name": [*places], "height (m)": channels.height, "x (m)": channels.x}
+    table |= {"y (m)": channels.y, "direction": np.where(channels.angle, "y", "x")}
+    write_table(out / "channels.csv", table | {"unit": ["m/s2"] * len(places)})
+    floors = {"height (m)": building.heights, "mass": building.mass, "inertia": building.inertia}
+    sides = {"width (m)": [36] * len(building.mass), "depth (m)": [24] * len(building.mass)}
+    write_table(out / "floors.csv", {**floors, **sides})
+    print(
+        "20 floors of 36 x 24 m with an off-centre core, in a simulated earthquake; channels on "
+        "the base and on floors 7, 14 and 20.",
+        file=sys.stderr,
+    )
+
+    motion = jm.respond(building, channels, records, DT, names=[*places])
+    demands, page = Demands.of(motion), {"title": "A simulated earthquake", "inputs": ()}
+    print(*writer.answer(motion, demands, _DRIFT_LIMIT), sep="\n")
+    storey, direction = demands.worst
+    assert demands.corners is not None
+    x, y = demands.corners[storey, direction]
+    corner = jm.Channels(0, x, y, 90 * direction).weights[0]
+    true = np.abs(np.diff(displacement @ corner) / np.diff(building.heights))[:, storey].max()
+    print(f"The true drift there was {100 * true:#.3g}%.")
+    writer.write_peaks(
+        out / "report.html", motion, demands, _DRIFT_LIMIT, notes=motion.notes, **page
+    )
+    jm.plots.save_figure(plot_peaks(motion, demands, _DRIFT_LIMIT), out / "peaks.png")
+    print(
+        f"Wrote report.html, peaks.png and the three inputs to {out}. There, try:\n"
+        "jaxmodal respond records.csv --channels channels.csv --structure floors.csv --validate "
+        "--out validated.html",
         file=sys.stderr,
     )

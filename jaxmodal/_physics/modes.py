@@ -83,7 +83,7 @@ def candidates(system: System, modes: Modes) -> Bank:
     """The modes that a measured one may be. Any beyond the last have no shape."""
     index, exists = modes.find(system.numbers)
     shapes = (exists * modes.to_unit[index])[:, None] * modes.vectors[index]
-    return Bank(shapes, jnp.log(_eigenvalues(system, modes.compliance[index])) / 2)
+    return Bank(shapes, jnp.log(eigenvalues_of(system, modes.compliance[index])) / 2)
 
 
 def energies(system: System, shapes: Float[Array, "... rows"]) -> Float[Array, "... d d"]:
@@ -124,7 +124,7 @@ def blend(
     some = jnp.where((factors == 0).all(axis=1, keepdims=True), is_there[:, 0], factors)
     massive = some * modes.compliance + split(modes.splitting, some)
     compliance = (jnp.vecdot(some, massive) / jnp.vecdot(some, some))[:, None]
-    return Blend(factors, compliance, _eigenvalues(system, compliance))
+    return Blend(factors, compliance, eigenvalues_of(system, compliance))
 
 
 def slopes(
@@ -180,7 +180,7 @@ def _bank_entry(system: System, case: Any, with_slopes: bool) -> Bank:
     return entry._replace(slopes=of_shapes.mT.astype(jnp.float32), frequency_slopes=of_frequencies)
 
 
-def _eigenvalues(system: System, compliance: Array) -> Array:
+def eigenvalues_of(system: System, compliance: Array) -> Array:
     """A rigid mode's is a little above 0, which gives it a logarithm."""
     return jnp.maximum(1 / compliance - system.shift, _STRAINLESS * system.shift)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -54,6 +55,19 @@ class Shared(NamedTuple):
     number: Array
 
 
+class Draw(NamedTuple):
+    """One draw in the engine's own terms, from which a `Question` makes its answer."""
+
+    explanation: Explanation
+    linearised: Linearised
+    z: Float[Array, "all"]
+    shapes: Float[Array, "modes components nodes"]
+    readings: Readings
+
+
+Question = Callable[[Shared, Draw], Any]
+
+
 class Own(NamedTuple):
     """Of one realisation. `linearised` stands in for a function that could not be stored."""
 
@@ -86,7 +100,7 @@ class Posterior:
 
     def sample(self, key: PRNGKeyArray, count: int) -> Draws:
         """Joint draws of z, the shapes, the frequencies and the stiffness. Nothing is refitted."""
-        return self._sample(key, count, with_physics=True)
+        return self._ask(_with_physics, key, count)
 
     def __getitem__(self, index: Any) -> Self:
         if not np.ndim(self.converged):
@@ -110,12 +124,13 @@ class Posterior:
     def _shapes(self, count: int, seed: int) -> np.ndarray:
         """Draws of the shapes alone, which need no eigenvalues."""
         with jax.enable_x64(True):
-            return np.array(self._sample(jax.random.key(seed % 2**63), count, with_physics=False))
+            return np.array(self._ask(_shapes_alone, jax.random.key(seed % 2**63), count))
 
-    def _sample(self, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:
+    def _ask(self, question: Question, key: PRNGKeyArray, count: int) -> Any:
+        """Its answer for each of so many draws."""
         check_count("count", count)
         rows = self.mean.size // self.mean.shape[-1] // np.size(self.converged)
-        values = self.mean.size + with_physics * np.size(self.converged) * rows**2
+        values = self.mean.size + (question is _with_physics) * np.size(self.converged) * rows**2
         check_fits(int(count) * int(values), f"{count:,} draws", "take fewer at a time")
         if not isinstance(key, jax.Array | np.ndarray):
             raise InputError(
@@ -124,7 +139,7 @@ class Posterior:
         was_on = jax.config.values["jax_enable_x64"]
         with jax.enable_x64(True):
             draws = run_compiled(
-                _sample, self._shared, self._own, key, count=count, with_physics=with_physics
+                _sample, self._shared, self._own, key, count=count, question=question
             )
             return draws if was_on else jax.device_get(draws)
 
@@ -201,14 +216,12 @@ def _linearise_all(shared: Shared, own: Own) -> Linearised:
     return _over_batch(_linearise, shared, own)
 
 
-def _sample(shared: Shared, own: Own, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:
-    return _over_batch(
-        partial(_sample_one, count=count, with_physics=with_physics), shared, own, key
-    )
+def _sample(shared: Shared, own: Own, key: PRNGKeyArray, count: int, question: Question) -> Any:
+    return _over_batch(partial(_sample_one, count=count, question=question), shared, own, key)
 
 
-def _sample_one(shared: Shared, own: Own, key: PRNGKeyArray, count: int, with_physics: bool) -> Any:
-    system, space, layout, _, number = shared
+def _sample_one(shared: Shared, own: Own, key: PRNGKeyArray, count: int, question: Question) -> Any:
+    system, layout = shared.system, shared.layout
     seen, linearised = observe(system, layout, own.readings), _linearise(shared, own)
     parts = jax.lax.map(
         lambda x: mixture.component(system, seen, x[0], x[0].read(layout.reader), x[1]),
@@ -219,20 +232,20 @@ def _sample_one(shared: Shared, own: Own, key: PRNGKeyArray, count: int, with_ph
         of_choice, of_values = jax.random.split(key)
         which = jax.random.categorical(of_choice, own.explanations.log_weight)
         z, shapes = mixture.draw(system, layout, seen, rows_of(parts, which), of_values)
-        if not with_physics:
-            return space.shapes(shapes)
-        guess = rows_of(own.explanations, which)
-        physics = _physics_at(shared, own, guess, rows_of(linearised, which), z)
-        return Draws(z[: system.size], space.shapes(shapes), *physics, number[guess.case])
+        guess, at = rows_of((own.explanations, linearised), which)
+        return question(shared, Draw(guess, at, z, shapes, own.readings))
 
     return jax.lax.map(draw, jax.random.split(key, count))
 
 
-def _physics_at(
-    shared: Shared, own: Own, guess: Explanation, at: Linearised, z: Float[Array, "all"]
-) -> tuple[Float[Array, "modes"], Float[Array, "rows rows"] | None]:
-    """The frequencies and the stiffness. An unknown scale is that which fits the heeded ones."""
+def _shapes_alone(shared: Shared, draw: Draw) -> Array:
+    return shared.space.shapes(draw.shapes)
+
+
+def _with_physics(shared: Shared, draw: Draw) -> Draws:
+    """An unknown scale of the stiffness is that which fits the heeded frequencies."""
     system, stiffness = shared.system, None
+    guess, at, z, shapes, readings = draw
     if system.mechanics is None:
         log_hertz = at.log_frequencies + at.frequency_slopes @ (z - at.about) - np.log(2 * np.pi)
     else:
@@ -241,9 +254,14 @@ def _physics_at(
         log_hertz = lowest[guess.pairing.candidate]
         stiffness = system.mechanics.stiffness(system.constants, case, fields)
     scale = 0.0 if system.traits.has_unit else -log_hertz[0]
-    if system.traits.is_relative and (measured := own.readings.log_hertz) is not None:
+    if system.traits.is_relative and (measured := readings.log_hertz) is not None:
         votes = ~jnp.isnan(measured) * guess.pairing.is_paired * (guess.heeded + 1e-9)
         misfit = jnp.where(votes > 0, measured - log_hertz, 0)
         scale = jnp.where(votes.any(), votes @ misfit / (votes.sum() + 1e-300), scale)
-    hertz = jnp.where(guess.pairing.is_paired, jnp.exp(log_hertz + scale), jnp.nan)
-    return hertz, None if stiffness is None else jnp.exp(2 * scale) * stiffness
+    return Draws(
+        z[: system.size],
+        shared.space.shapes(shapes),
+        jnp.where(guess.pairing.is_paired, jnp.exp(log_hertz + scale), jnp.nan),
+        None if stiffness is None else jnp.exp(2 * scale) * stiffness,
+        shared.number[guess.case],
+    )

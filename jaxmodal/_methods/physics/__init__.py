@@ -28,13 +28,12 @@ def suits(structure: Any, data: Measurements, options: Options) -> bool:
     return data.mode_numbers.max() <= HIGHEST_MODE
 
 
-def fit_physics(physics: Physics, structure: Any, data: Measurements, options: Options) -> Fit:
-    """A single realisation is also searched for faults, which then replace their symptoms."""
-    inference, count = (
-        Inference.of(physics, structure, data, options.reproducible),
-        len(data.shapes),
-    )
-    undefined = {}
+def fit_physics(
+    physics: Physics, structure: Any, data: Measurements, options: Options, is_brief: bool = False
+) -> Fit:
+    """Unless brief, a single realisation is searched for faults, which replace their symptoms."""
+    inference = Inference.of(physics, structure, data, options.reproducible)
+    count, seeks_faults, undefined = len(data.shapes), not (data.batched or is_brief), {}
     try:
         physics._check(inference.setup.prior)
     except UndefinedPhysics as error:
@@ -51,7 +50,7 @@ def fit_physics(physics: Physics, structure: Any, data: Measurements, options: O
     is_finite = np.isfinite(std).all(axis=(1, 2)) & np.isfinite(posterior.log_evidence)
     mean[~is_finite] = std[~is_finite] = np.nan
     suspects, causes = list[Suspect](), list[Cause]()
-    if not data.batched and is_finite.all():
+    if seeks_faults and is_finite.all():
         suspects, causes = faults(physics, structure, data, inference, found, factors[0] > 1)
     doubts = dict.fromkeys(causes, is_finite) or symptoms(
         physics, structure, data, found, factors, mean
@@ -62,7 +61,7 @@ def fit_physics(physics: Physics, structure: Any, data: Measurements, options: O
         std=std,
         status=np.select([~is_finite, ~posterior.converged], [Status.NOT_FINITE, Status.UNSETTLED]),
         beam_weight=found.paired,
-        sensor_gains=None if data.batched else gains_of(suspects, len(data.sensors))[None],
+        sensor_gains=gains_of(suspects, len(data.sensors))[None] if seeks_faults else None,
         posterior=posterior,
         warnings=undefined or {text: applies & is_finite for text, applies in doubts.items()},
         **_bands(structure, inference, fitted.moments.blocks),

@@ -2,10 +2,12 @@
 
 import csv
 from io import StringIO
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from jaxmodal._atomic import atomic_write
 from jaxmodal._results.expansion import Expansion
 from jaxmodal._results.views import view_of
 from jaxmodal._results.views.base import Columns
@@ -16,6 +18,11 @@ HOLDS_BATCHES = False
 
 def write(output: Output, file: BinaryIO) -> None:
     file.write(as_text(columns_of(output.result)).encode())
+
+
+def write_table(path: Path, columns: Columns) -> None:
+    with atomic_write(path) as file:
+        file.write(as_text(columns).encode())
 
 
 def columns_of(result: Expansion) -> Columns:

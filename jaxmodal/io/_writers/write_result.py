@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -15,7 +15,7 @@ from jaxmodal._results.views import view_of
 from jaxmodal.io._formats import module_for
 from jaxmodal.io._record import Output
 from jaxmodal.io._writers import WRITERS
-from jaxmodal.io._writers.csv import as_text, frequency_columns
+from jaxmodal.io._writers.csv import frequency_columns, write_table
 
 if TYPE_CHECKING:
     from jaxmodal._analysis.validation import Validation
@@ -61,8 +61,7 @@ def write_drift(result: Expansion, path: str | PathLike[str]) -> None:
     columns = view_of(result).drift_columns()
     if not columns:
         raise InputError(f"a {result.structure.kind} has no storeys, and so no drift")
-    with atomic_write(Path(path)) as file:
-        file.write(as_text(columns | frequency_columns(result, columns)).encode())
+    write_table(Path(path), columns | frequency_columns(result, columns))
 
 
 def check_drift_path(path: Path) -> None:
@@ -81,6 +80,19 @@ def writer_for(path: Path) -> ModuleType:
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     return writer
+
+
+def check_outputs(outputs: dict[str, tuple], inputs: Sequence[Path | None]) -> None:
+    """Each option has its path or None, and then the extensions that it may have."""
+    seen: dict[Path, str] = {}
+    for option, (path, *extensions) in outputs.items():
+        if path is None:
+            continue
+        if path.suffix.lower() not in extensions:
+            raise InputError(f"{path}: the name of {option} must end in {' or '.join(extensions)}")
+        if (first := seen.setdefault(path.resolve(), option)) != option:
+            raise InputError(f"{first} and {option} are both {path}; choose two names")
+        check_output(path, inputs)
 
 
 def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
