@@ -190,9 +190,8 @@ def _likely_sizes(
         white = solve_lower(factor, jnp.append(values.real, values.imag))
         return -jnp.log(jnp.diagonal(factor)).sum() - len(values) * jnp.log(white @ white + 1e-300)
 
-    logs = jax.lax.map(
-        lambda x: jax.vmap(log_likelihood, (None, None, 0))(*x, levels), (seen, readings)
-    )
+    at_every_level = jax.vmap(log_likelihood, (None, None, 0))
+    logs = jax.lax.map(lambda x: at_every_level(x[0], x[1], levels), (seen, readings))
     distances = jnp.log(omega[:, None] / omega) / _STRETCH
     power = _power(readings).sum(axis=1) * omega
     pooling = _OBSERVATIONS_NEARBY * jax.nn.softmax(-(distances**2) / 2, axis=1)
