@@ -74,7 +74,9 @@ class File:
             text = self.data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
             if encoding not in (None, "utf-8"):
-                raise NotTextError(f"{self.path} is cut short or damaged: {error}") from None
+                raise NotTextError(
+                    f"{self.path} is not a text file, or is cut short: {error}"
+                ) from None
             text = _legacy_text(self.data.removeprefix(codecs.BOM_UTF8), self.sense)
         text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # DOS ends a file with Ctrl-Z
         if _CONTROL.search(text):

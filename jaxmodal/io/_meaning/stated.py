@@ -40,6 +40,7 @@ def height_column(
     levels = [c for c in floors if "level" in key(c.name) and len(floors) > 1]  # beside "Storey"
     positions = [c for c in table.having(Role.POSITION) if inferences.climbs(table, c, structure)]
     found = [c for c in levels[-1:] or positions if c.has_numbers]
+    found = found or [c for c in table.having(Role.COORDINATE) if _is_spoilt(c)]
     return _only(table, found) if found else None
 
 
@@ -121,6 +122,11 @@ def _only(table: Table, columns: list[Column]) -> Column:
                 "--heights-from"
             )
     return first
+
+
+def _is_spoilt(column: Column) -> bool:
+    """A Z of cells such as "3 yd", which reading it will name."""
+    return column.meaning.direction == "z" and column.text[:1].isdigit() and not column.has_numbers
 
 
 def _numbering(table: Table) -> np.ndarray | None:

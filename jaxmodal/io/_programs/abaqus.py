@@ -27,8 +27,8 @@ def read(file: File) -> Variables | list[Table] | None:
         return Variables(str(file.path), {"M": matrix}, freedoms=labels.astype(int))
     table = _entries(file, "row, column, value")
     # A Matrix Market file that has lost its banner starts with its size.
-    if table is not None and table[:, :2].min() >= 1 and table[0, 2] != len(table) - 1:
-        size = int(table[:, :2].max())
+    size = 0 if table is None or table[:, :2].min() < 1 else int(table[:, :2].max())
+    if table is not None and size and table[0].tolist() != [size, size, len(table) - 1]:
         check_count(f"{file.path}: the matrix's size", size, most=MAX_MODEL_DOFS)
         matrix = sparse_matrix(table[:, 2], table[:, :2].astype(int) - 1, size)
         return Variables(str(file.path), {"M": matrix}, may_be_short=True)

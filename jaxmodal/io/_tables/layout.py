@@ -21,7 +21,7 @@ from jaxmodal.io._tables.headers import (
     with_unit,
 )
 from jaxmodal.io._tables.table import Column, Table
-from jaxmodal.io._tables.titles import frequencies_in, read_title, without_titles
+from jaxmodal.io._tables.titles import Title, frequencies_in, read_title, without_titles
 from jaxmodal.io._tables.turned import TurnedError, upright
 from jaxmodal.io._words import fold, listed, shortened
 
@@ -127,8 +127,11 @@ def _passed_over(grid: Grid, rows: list[Row], head: list[Row], used: list[Row]) 
         row.line: text
         for row in rows
         if id(row) not in taken and row.texts not in headers and (text := " ".join(row.texts))
-        if title_of(text) is None and not (read_title(text).says_something or frequencies_in(text))
+        if title_of(text) is None and read_title(text).hertz is None and not frequencies_in(text)
     }
+    # Titles tell blocks apart only if they differ.
+    if len(titles := {read_title(text) for text in texts.values()} - {Title()}) > 1:
+        texts = {line: text for line, text in texts.items() if read_title(text) not in titles}
     first, others = list(texts)[:3], list(texts)[3:]
     parts = [f"line {line}, {shortened(texts[line])}" for line in first]
     parts += [f"line {listed(others, 30)}"] if others else []
