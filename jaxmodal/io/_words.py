@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+from jaxtyping import Int
 
 # A whole number as a spreadsheet may show it.
 _WHOLE = re.compile(r"[1-9]\d{0,2}(?:,\d{3}){1,4}|\d(?:[.,]\d{1,17})?e\+0?\d")
@@ -24,6 +27,12 @@ def key(label: str) -> str:
     if _WHOLE.fullmatch(text):
         return f"{float(text.replace(',', '.' if 'e' in text else '')):.15g}"
     return re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+$", "", text[:500])
+
+
+def firsts(marks: Iterable[Hashable]) -> Int[np.ndarray, "marks"]:
+    """For each, the index of the first that is like it."""
+    seen: dict[Hashable, int] = {}
+    return np.array([seen.setdefault(mark, k) for k, mark in enumerate(marks)], dtype=int)
 
 
 def listed(items: Iterable[object], most: int = 15) -> str:

@@ -1,6 +1,5 @@
 """Cells as numbers, however a locale or a program spells them."""
 
-import math
 import re
 import unicodedata
 from contextlib import suppress
@@ -24,6 +23,7 @@ _SPELLINGS = {
 # Fixed-width fields can touch, as in 1.0E+00-2.0E+00.
 FORTRAN_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
 CELL_ERROR = re.compile(r"#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")  # of a spreadsheet
+LARGEST = 1e100  # beyond it a product overflows, so a number counts as infinite
 _LONGEST = 100  # characters in a number
 
 
@@ -47,9 +47,7 @@ def is_number(cell: Cell) -> bool:
 def to_number(cell: Cell, mark: str = ".") -> float | complex | None:
     """The finite number in a cell if `mark` is the decimal mark, or None."""
     value = _parse(cell, mark) if isinstance(cell, str) else cell
-    if value is None or not (math.isfinite(value.real) and math.isfinite(value.imag)):
-        return None
-    return value
+    return value if value is not None and abs(value.real) + abs(value.imag) <= LARGEST else None
 
 
 def _parse(text: str, mark: str) -> float | complex | None:

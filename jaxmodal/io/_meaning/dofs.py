@@ -18,7 +18,7 @@ from jaxmodal.io._words import fold, key
 _ENDING = "(?:no|nr|num|number|id|index|name|label)?"
 _NUMBERS_ROWS = re.compile(rf"(?:matrix|global)?(?:dof|row|index|eqn?|equation){_ENDING}")
 _NAMES_NODES = re.compile(rf"(?:node|joint|grid|point|knoten|pointelm|unique){_ENDING}")
-_BY_POSITION = {1: ["dof"], 2: ["node", "direction"], 3: ["dof", "node", "direction"]}
+_BY_POSITION = (["dof"], ["node", "direction"], ["dof", "node", "direction"])
 
 
 def letters(column: Column) -> str:
@@ -54,9 +54,8 @@ def read_rows(path: Path, size: int, decimal: str | None) -> Table:
     """A table with a line for each row of the matrices, in their order."""
     table = open_tables(path, decimal, "a table of dofs")[0]
     if not table.has_header:
-        if len(table.columns) not in _BY_POSITION:
+        if not (table := table.headed(_BY_POSITION)).has_header:
             raise table.error("expected a header, such as dof,node,direction")
-        table = table.renamed(*_BY_POSITION[len(table.columns)])
         if len(table.columns) == 1 and (columns := split_dofs(table.columns[0])):
             table = replace(table, columns=columns)
         table.note(f"there is no header, so the columns are read as {names(table.columns)}")
@@ -101,9 +100,9 @@ def points_in(table: Table) -> dict[str, list[float]] | None:
     """The coordinates of each node, if the table has both. One that is not given is 0."""
     table = with_layout(table)
     nodes = node_column(table) or next(iter(table.having(Role.NAME)), None)
-    if nodes is None or not table.having(Role.COORDINATE):
+    if nodes is None or not table.axes:
         return None
-    axes = {c.meaning.direction: table.reals(c) for c in table.having(Role.COORDINATE)}
+    axes = {axis: table.reals(column) for axis, column in table.axes.items()}
     points = np.column_stack([axes.get(axis, np.zeros(len(table.lines))) for axis in "xyz"])
     found: dict[str, list[float]] = {}
     for row, (node, point) in enumerate(zip(nodes.labels, points.tolist(), strict=True)):

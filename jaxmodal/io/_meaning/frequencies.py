@@ -63,9 +63,8 @@ def listed_in(table: Table) -> tuple[dict[int, float], str]:
         if table.having(Role.MODE) and len(set(modes) - {0}) == np.count_nonzero(modes):
             return agreed(table, modes, row_frequencies(column)), described(column)
         table.note(f"not used: {column.name!r}; put each frequency in its mode's header")
-    return {
-        n: x for text in table.titles.values() for n, x in frequencies_in(text).items()
-    }, "the titles"
+    titles = map(frequencies_in, table.titles.values())
+    return {mode: hertz for found in titles for mode, hertz in found.items()}, "the titles"
 
 
 def of_other_tables(

@@ -36,13 +36,13 @@ def peak(values: np.ndarray, axis: int | None = None) -> np.ndarray:
 
 def upright_axis(table: Table, axes: list[Column], structure: Structure | None) -> Column | None:
     """Z if it runs up the stations, and otherwise the axis along which the nodes lie."""
-    extents = {c: np.ptp(_values(table, c)) for c in axes}
-    axes = [
-        c
-        for c in axes
-        if c.meaning.direction == "z"
-        or (climbs(table, c, structure) and (extents[c] or len(table.lines) == 1 or not axes[1:]))
-    ]
+    extents, is_alone = {c: np.ptp(_values(table, c)) for c in axes}, len(axes) == 1
+
+    def may_rise(column: Column) -> bool:
+        varies = extents[column] > 0 or len(table.lines) == 1 or is_alone
+        return column.meaning.direction == "z" or (varies and climbs(table, column, structure))
+
+    axes = list(filter(may_rise, axes))
     if len(axes) < 2:
         return next(iter(axes), None)
     best = max(axes, key=lambda c: (extents[c], c.meaning.direction))
@@ -60,15 +60,14 @@ def upright_axis(table: Table, axes: list[Column], structure: Structure | None) 
 
 def climbs(table: Table, column: Column, structure: Structure | None) -> bool:
     """Beside storeys, an X or a Y is in plan, unless it is plainly the height of a plane frame."""
-    if not table.having(Role.FLOOR) or len(set(table.having(Role.FLOOR)[0].keys)) == 1 < len(
-        set(column.keys)
-    ):
+    floors = table.having(Role.FLOOR)
+    if not floors or len(set(floors[0].keys)) == 1 < len(set(column.keys)):
         return True
     if not (column.has_numbers and _is_one_per_storey(table, column)):
         return False
     values = _values(table, column)
     grows = np.ptp(values) > 0.25 * peak(values)  # a centre of mass only wanders
-    is_alone = len(table.having(Role.COORDINATE)) == 1 and np.ptp(values) > 0
+    is_alone = len(table.axes) == 1 and np.ptp(values) > 0
     if structure is not None:
         grows = (grows or is_alone) and _is_at_stations(table, column, structure)
     if grows:
@@ -78,31 +77,24 @@ def climbs(table: Table, column: Column, structure: Structure | None) -> bool:
 
 def spanning(table: Table, structure: Structure | None) -> list[Column]:
     """The coordinates that cover much of the structure, as the heights of sensors do."""
-    return [
-        c
-        for c in table.having(Role.COORDINATE, Role.POSITION)
-        if structure
-        and c.has_numbers
-        and (c.meaning.direction == "z" or _is_one_per_storey(table, c))
-        if np.ptp(_values(table, c)) > np.ptp(stations_of(structure, c.length_unit)) / 2
-    ]
+    if structure is None:
+        return []
+    columns = [c for c in table.having(Role.COORDINATE, Role.POSITION) if c.has_numbers]
+    columns = [c for c in columns if c.meaning.direction == "z" or _is_one_per_storey(table, c)]
+    halves = {c: np.ptp(stations_of(structure, c.length_unit)) / 2 for c in columns}
+    return [c for c in columns if np.ptp(_values(table, c)) > halves[c]]
 
 
-def is_of_each_storey(table: Table, column: Column | None) -> bool:
+def is_of_each_storey(table: Table, column: Column) -> bool:
     """A height that different storeys share is not where they are."""
     floors = [c for c in table.having(Role.FLOOR) if c is not column]
-    if not (column and floors and 2 * len(set(column.labels)) <= len(set(floors[0].labels))):
-        return False
-    table.note(f"{column.name} is the same for different storeys, so it is not their height")
-    return True
+    if is_shared := bool(floors) and 2 * len(set(column.labels)) <= len(set(floors[0].labels)):
+        table.note(f"{column.name} is the same for different storeys, so it is not their height")
+    return is_shared
 
 
-def counts_stations(
-    table: Table, column: Column, floors: Float[np.ndarray, "rows"], structure: Structure
-) -> bool | None:
-    """Whether numbers under "Level" count the stations or are heights. None for "Level 1"."""
-    if any(not is_number(x) and any(map(str.isdigit, x)) for x in column.labels):
-        return None  # whether that is the ground or the floor above it depends on the country
+def counts_stations(table: Table, column: Column, floors: np.ndarray, structure: Structure) -> bool:
+    """Whether the numbers under "Level" count the stations. If not, they are heights."""
     numbers = floors[[is_number(cell) for cell in column.cells]]
     can_count = np.isin(numbers, np.arange(len(structure.heights))).all()
     at_stations = nearest_stations(structure.heights, numbers)[1].all()
@@ -118,21 +110,27 @@ def counts_stations(
     return True
 
 
-def looks_like_a_mode(table: Table, first: Float[np.ndarray, "rows"], structure: Structure) -> bool:
-    """Whether a first column is bunched at the base, or is astray and as large as the others."""
-    stations, others = structure.heights, [table.numbers(c).real for c in table.having(Role.SHAPE)]
-    if len(stations) <= 3:
-        return False
+def check_is_no_mode(table: Table, first: np.ndarray, structure: Structure | None) -> None:
+    """Refuse a first column that is bunched at the base, or astray and as large as the others."""
+    if structure is None or len(stations := structure.heights) <= 3:
+        return
+    others = [table.numbers(c).real for c in table.having(Role.SHAPE)]
     low, second, top = stations[[0, 1, -1]]
     is_low = first.max() <= max(second, low + (top - low) / 20)
     is_large = len(others) > 1 and peak(first) / 2 <= max(map(peak, others)) < 2 * peak(first)
     if len(first) == 1:
         is_rising = len(others) > 2 and (np.diff([first, *others], axis=0) > 0).all()
         is_between = first[0] % 1 and not nearest_stations(stations, first)[1].all()
-        return bool(is_rising or (is_low and (is_between or is_large)))
-    steps = np.diff(first)
-    is_astray = (is_low or first.min() < low) and not ((steps > 0).all() or (steps < 0).all())
-    return bool((is_low and (steps % 1).any()) or (is_large and is_astray) or not first.any())
+        is_mode = is_rising or (is_low and (is_between or is_large))
+    else:
+        steps = np.diff(first)
+        is_astray = (is_low or first.min() < low) and not ((steps > 0).all() or (steps < 0).all())
+        is_mode = (is_low and (steps % 1).any()) or (is_large and is_astray) or not first.any()
+    if is_mode:
+        raise table.error(
+            "there is no header, and the first column looks like a mode, not like heights; "
+            "give the sensors' heights with --heights, or else use --heights-from 1"
+        )
 
 
 def _values(table: Table, column: Column) -> Float[np.ndarray, "numbers"]:
@@ -159,7 +157,7 @@ def _is_one_per_storey(table: Table, column: Column) -> bool:
 
 def direction_column(table: Table) -> Column | None:
     """A column of directions under another header: "Component", "Angle", "theta"."""
-    has_plan = {"x", "y"} <= {c.meaning.direction for c in table.having(Role.COORDINATE)}
+    has_plan = {"x", "y"} <= table.axes.keys()
     shapes = table.having(Role.SHAPE)
     for column in table.having(Role.UNKNOWN, Role.NAME, Role.SHAPE) if table.has_header else ():
         name = fold(column.name)

@@ -9,10 +9,9 @@ from jaxtyping import Float, Int
 
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
-from jaxmodal.io._formats.cells import is_number
 from jaxmodal.io._meaning import inferences
 from jaxmodal.io._meaning.heights import Context, heights_of
-from jaxmodal.io._meaning.loaded import Heights, Listing, LoadedBuilding, unit_of
+from jaxmodal.io._meaning.loaded import Heights, LoadedBuilding, unit_of
 from jaxmodal.io._meaning.names import channel_match
 from jaxmodal.io._meaning.pointings import marked, stated_pointings
 from jaxmodal.io._meaning.stated import height_column
@@ -55,22 +54,18 @@ def locate(
     if heights.unit and unit and heights.unit != unit:
         table.note(f"heights are converted from {heights.unit} to the structure's {unit}")
     elif heights.unit and context.counts_floors:
-        table.note(
-            f"heights in {heights.unit} are used as they are, on a structure of floor numbers"
-        )
-    plan_unit = (
-        building.plan_unit if isinstance(building, LoadedBuilding) else None
-    ) or heights.unit
-    plan, origin, plan_is_listed = np.full((len(table.lines), 2), np.nan), "", False
-    if building and (found := _with_plan(table, context, frame := Frame.up_along(context.axis))):
+        table.note(f"the structure is in floors, so heights in {heights.unit} are not converted")
+    plan_unit = building.plan_unit if isinstance(building, LoadedBuilding) else None
+    plan_unit, frame = plan_unit or heights.unit, Frame.up_along(context.axis)
+    plan, origin, source = np.full((len(table.lines), 2), np.nan), "", table
+    if building and (found := _with_plan(table, context, frame)):
         source, rows = found
         plan = np.vstack([_plan_in(source, frame, plan_unit, table), plan[:1]])[rows]
         origin = names(plan_columns(source, frame).values())
         origin += "" if source is table else f" of {source.source}"
-        plan_is_listed = source in context.nodes
     pointings, is_listed = pointings_of(table, context)
     heights = heights._replace(values=converted(heights.values, heights.unit, unit))
-    uses_nodes = heights.from_nodes or is_listed or plan_is_listed
+    uses_nodes = heights.from_nodes or is_listed or source in context.nodes
     return Places(heights, plan, plan_unit, origin, pointings, uses_nodes)
 
 
@@ -79,7 +74,7 @@ def pointings_of(table: Table, context: Context) -> tuple[list[Pointing] | None,
     own = stated_pointings(table)
     for tables in (context.nodes, () if own else context.others):
         supplied = tables is context.nodes
-        lists = [Listing(x, None) for x in map(marked, tables) if x.having(Role.DIRECTION)]
+        lists = [x for x in map(marked, tables) if x.having(Role.DIRECTION)]
         match = channel_match(table, lists, supplied)
         theirs = match and stated_pointings(match.listing.table)
         if match and theirs:
@@ -99,15 +94,13 @@ def with_layout(table: Table) -> Table:
         words = re.findall(r"[^\W_]+", fold(column.name))
         units = [x for x in map(symbol_of, [*words, column.unit_text]) if x in METRES]
         rest = [x for x in words if not _OF_A_PLACE.fullmatch(x) and symbol_of(x) not in METRES]
-        if len(rest) == 1 and rest[0] in _AXES and any(map(is_number, column.cells)):
+        if len(rest) == 1 and rest[0] in _AXES and column.has_numbers:
             changed[column] = Meaning(Role.COORDINATE, "".join(units[:1]), None, _AXES[rest[0]])
     return marked(table.with_meanings(changed))
 
 
 def plan_columns(table: Table, frame: Frame) -> dict[str, Column]:
-    return {
-        x: c for c in table.having(Role.COORDINATE) for x in frame.plan if c.meaning.direction == x
-    }
+    return {axis: column for axis, column in table.axes.items() if axis in frame.plan}
 
 
 def channels_at(
@@ -160,10 +153,9 @@ def _with_plan(table: Table, context: Context, frame: Frame) -> tuple[Table, np.
     def without_storeys(some: Table) -> Table:
         return replace(some, columns=[c for c in some.columns if c.meaning.role is not Role.FLOOR])
 
-    for other in (x for x in (*context.nodes, *context.others) if plan_columns(x, frame)):
-        if match := channel_match(
-            without_storeys(table), [Listing(without_storeys(other), None)], True
-        ):
+    lists = [x for x in (*context.nodes, *context.others) if plan_columns(x, frame)]
+    for other in lists:
+        if match := channel_match(without_storeys(table), [without_storeys(other)], True):
             return other, match.rows
     return None
 

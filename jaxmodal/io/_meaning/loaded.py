@@ -12,7 +12,7 @@ from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.line import Structure
 from jaxmodal.io._tables.headers import converted
-from jaxmodal.io._tables.table import Table
+from jaxmodal.io._tables.table import Column, Table
 
 FilePath = str | PathLike[str]
 
@@ -91,10 +91,12 @@ class Heights(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A table in which names are looked up. A list of channels need have no heights."""
+    """A table in which names are looked up, with its heights, or any error in reading them."""
 
     table: Table
-    heights: Heights | None
+    names: list[Column]
+    heights: Heights | None = None
+    error: InputError | None = None
 
 
 class LoadedStructure(Structure):

@@ -67,11 +67,8 @@ def mass_array(variables: Variables, mass_from: object, direction: str | None) -
 
 def _mass_along(variables: Variables, freedoms: np.ndarray, direction: str | None) -> MassArray:
     """The part of a solver's matrix for one direction. None is needed where all are the same."""
-    source, matrix, (nodes, numbers) = (
-        variables.source,
-        variables.get(variables.find(MASS_NAMES) or "M"),
-        freedoms.T,
-    )
+    source, (nodes, numbers) = variables.source, freedoms.T
+    matrix = variables.get(variables.find(MASS_NAMES) or "M")
     parts = {
         name: rows
         for number, name in enumerate(DIRECTIONS, start=1)
@@ -83,9 +80,8 @@ def _mass_along(variables: Variables, freedoms: np.ndarray, direction: str | Non
         raise InputError(
             f"{source}: the mass differs along {', '.join(parts)}; choose one with --direction"
         )
-    notes = [f"{source}: the mass along {offered[0]} is used"] * (
-        len(parts) > 1 or direction not in (None, offered[0])
-    )
+    is_plain = len(parts) == 1 and direction in (None, offered[0])
+    notes = [] if is_plain else [f"{source}: the mass along {offered[0]} is used"]
     return masses[0]._replace(notes=notes, nodes=nodes[parts[offered[0]]].astype(float).tolist())
 
 

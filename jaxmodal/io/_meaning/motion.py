@@ -5,7 +5,8 @@ from jaxtyping import Float
 
 from jaxmodal.io._formats.grid import MAX_CELLS
 from jaxmodal.io._meaning.inferences import peak
-from jaxmodal.io._meaning.readings import Measured, Readings
+from jaxmodal.io._meaning.readings import Readings
+from jaxmodal.io._meaning.sensors import Measured
 from jaxmodal.io._tables.directions import DIRECTIONS, Pointing
 from jaxmodal.io._tables.headers import Role
 from jaxmodal.io._tables.table import names
@@ -63,12 +64,10 @@ def modes_of_other_lines(found: Measured, line: str) -> tuple[set[int], set[int]
     sway, twist = peak(peaks[:, ~turns]), peak(peaks[:, [x == "rz" for x in lines]])
     # Across a span, rz is the slope of another bending, as rx and ry are of a tower.
     has_twist = twist > _ROUND_OFF**2 * sway and line != "z"
-    scales = [
-        sway if x not in _TURNS else twist if x == "rz" and has_twist else np.inf for x in lines
-    ]
+    turning = {"rx": np.inf, "ry": np.inf, "rz": twist if has_twist else np.inf}
     is_across = np.zeros_like(is_still)
     if sway and line not in ("rx", "ry"):
-        shares = peaks / scales
+        shares = peaks / [turning.get(x, sway) for x in lines]
         is_across = ~is_still & (shares[:, lines.index(line)] < _CROSSWISE * shares.max(axis=1))
     is_across &= not (is_across | is_still).all()
     still, across = (set(np.array(found.numbers)[x].tolist()) for x in (is_still, is_across))
@@ -144,9 +143,5 @@ def _among_rows(found: Measured, wanted: str | None) -> str:
     if unknown := [x for x in lines if Pointing(x).weights is None]:
         name = columns[0].name if columns else "direction"
         advice += f" or, by the file's word, as with --where '{name}={unknown[0]}'"
-    problem = (
-        "the channels have several directions"
-        if wanted is None
-        else f"no channel is along {wanted}"
-    )
+    problem = f"no channel is along {wanted}" if wanted else "the channels have several directions"
     raise table.error(f"{problem} ({source} has {listed(lines)}); {advice}")

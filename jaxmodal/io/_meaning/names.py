@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Int
 
+from jaxmodal._errors import InputError
 from jaxmodal.io._formats.cells import is_number, to_number
 from jaxmodal.io._meaning.loaded import Heights, Listing
 from jaxmodal.io._notes import Doubt
 from jaxmodal.io._tables.headers import NAMING, Role, converted
-from jaxmodal.io._tables.table import Column, Table
+from jaxmodal.io._tables.table import Column, Table, names
 from jaxmodal.io._words import key, listed
 
 BASE = re.compile(r"(?:fixed)?base(?:level)?|ground(?:floor|level)?|gf|foundation")
@@ -63,7 +64,7 @@ def matches(table: Table, listings: Iterable[Listing], supplied: bool) -> Iterat
     """
     columns = naming_columns(table)
     for listing in listings if columns else ():
-        for theirs in naming_columns(listing.table):
+        for theirs in listing.names:
             if listing.heights and moved_name(theirs, listing.heights, 0):
                 continue
             index = _index(theirs)
@@ -79,7 +80,7 @@ def matches(table: Table, listings: Iterable[Listing], supplied: bool) -> Iterat
 
 
 def look_up(
-    table: Table, listings: Iterable[Listing], *, supplied: bool, partly: bool = False
+    table: Table, listings: Sequence[Listing], *, supplied: bool, partly: bool = False
 ) -> Heights | None:
     """The heights of a table's names, or None if no listing is about them.
 
@@ -87,10 +88,12 @@ def look_up(
         partly: A listing of only some of the rows chooses those.
     """
     found = list(matches(table, (x for x in listings if x.heights), supplied))
-    if not found:
+    if not found:  # an error in a sheet matters only if that has these names
+        for match in matches(table, (x for x in listings if x.error), supplied):
+            raise match.listing.error or InputError()
         return None
     best = min(found, key=lambda match: match.rank)
-    ours, theirs, (listing, known), _ = best
+    ours, theirs, (listing, _, known, _), _ = best
     assert known
     heights, unlisted = best.heights, np.flatnonzero(np.isnan(best.heights))
     missing = list(dict.fromkeys(ours.labels[row] for row in unlisted))
@@ -116,15 +119,11 @@ def look_up(
     return Heights(heights, known.unit, origin, known.axis, base, from_nodes=supplied)
 
 
-def channel_match(table: Table, listings: Iterable[Listing], supplied: bool) -> Match | None:
-    """The best among the listings that have one row per name, and so say all of each channel."""
-    plain = (Listing(x.table, None) for x in listings)
-    found = (
-        match
-        for match in matches(table, plain, supplied)
-        if len(set(match.theirs.keys)) == len(match.theirs.keys)
-    )
-    return min(found, key=lambda x: (np.sum(x.rows < 0), x.rank), default=None)
+def channel_match(table: Table, lists: Iterable[Table], supplied: bool) -> Match | None:
+    """The best among the tables that have one row per name, and so say all of each channel."""
+    found = matches(table, (Listing(x, naming_columns(x)) for x in lists), supplied)
+    unique = (x for x in found if len(set(x.theirs.keys)) == len(x.theirs.keys))
+    return min(unique, key=lambda x: (np.sum(x.rows < 0), x.rank), default=None)
 
 
 def moved_name(column: Column, heights: Heights, tolerance: float = _SAME_HEIGHT) -> str | None:
@@ -137,10 +136,33 @@ def moved_name(column: Column, heights: Heights, tolerance: float = _SAME_HEIGHT
     return None
 
 
-def disagreements(table: Table, heights: Heights, listings: Sequence[Listing]) -> list[str]:
+def check_agreement(
+    table: Table, heights: Heights, given: list[Listing], sheets: list[Listing]
+) -> None:
+    """Refuse a name that the user's other files, or all the sheets of storeys, put elsewhere.
+
+    A note will do for a sheet's Z, which may be a displacement, and for nodes that --nodes moves:
+    test geometries are often only sketches.
+    """
+    binding, others, own = list[Listing](), list[Listing](), names(table.columns)
+    for sheet in sheets:
+        other, axis = sheet.table, sheet.heights and sheet.heights.axis
+        is_clear = other.having(Role.ELEVATION, Role.COORDINATE) and not other.having(Role.MODE)
+        if is_clear and names(other.columns) != own:
+            has_storeys = other.having(Role.FLOOR)
+            binding += [sheet] if has_storeys and not axis else []
+            others += [sheet] if heights.from_nodes or (has_storeys and axis == "z") else []
+    by_sheet, advice = _disagreements(table, heights, binding), "call one of their columns Tag"
+    for text in filter(None, _disagreements(table, heights, given) + by_sheet * all(by_sheet)):
+        raise table.error(f"{text}; correct one, or if these are different things, {advice}")
+    for text in filter(None, _disagreements(table, heights, others)):
+        table.note(f"{text}; the first is used")
+
+
+def _disagreements(table: Table, heights: Heights, listings: Sequence[Listing]) -> list[str]:
     """For each listing of the same things, the first that it puts at another height, or ""."""
     texts = []
-    for ours, theirs, (listing, known), rows in matches(table, listings, supplied=True):
+    for ours, theirs, (listing, _, known, _), rows in matches(table, listings, supplied=True):
         if not known or known.floor_column or moved_name(ours, heights, 0):
             continue  # the sensors of one storey may differ in height
         here, there = converted(heights.values, heights.unit, known.unit), known.values[rows]

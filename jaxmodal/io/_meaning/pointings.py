@@ -87,11 +87,7 @@ def _with_slopes(table: Table) -> Table:
             continue
         unit = column.meaning.unit
         if word[0] == "elev" and unit not in ("deg", "rad") and "angle" not in fold(column.name):
-            rivals = [
-                c
-                for c in table.having(Role.HEIGHT, Role.COORDINATE)
-                if c.meaning.direction in (None, "z")
-            ]
+            rivals = table.having(Role.HEIGHT) or [c for x, c in table.axes.items() if x == "z"]
             if rivals and not unit and has_azimuths(table) and column.keys != rivals[0].keys:
                 raise table.error(
                     f"beside {rivals[0].name}, {column.name} may be a height or an angle; write "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from jaxmodal._errors import InputError, as_numbers, check_choice
 from jaxmodal._structures.line import FIXED_STATIONS, Structure
 from jaxmodal._structures.plans import rectangle
+from jaxmodal.io._formats.cells import LARGEST
 from jaxmodal.io._formats.variables import Variables
 from jaxmodal.io._meaning import read_structure as stations
 from jaxmodal.io._meaning import units
@@ -85,16 +86,9 @@ def read_building(
         tests = _inertia_columns, lambda table: _centre_columns(table, frame)
         table, others = stations.structure_table(Path(path), contents, sheet, *tests)
     if isinstance(contents, Variables) or not table.has_header:
-        line = stations.read_structure(
-            path,
-            supports,
-            nodes=nodes,
-            sheet=sheet,
-            mass_from=mass_from,
-            axis=axis,
-            decimal=decimal,
-            roof_first=roof_first,
-        )
+        options: dict[str, Any] = {"mass_from": mass_from, "axis": axis, "decimal": decimal}
+        options |= {"nodes": nodes, "sheet": sheet, "roof_first": roof_first}
+        line = stations.read_structure(path, supports, **options)
         return on_plan(str(path), line, plan, centre)
 
     table = with_layout(table)
@@ -174,12 +168,10 @@ def on_plan(
     building.notes += tuple(f"{source}: {note}" for note in notes)
     slab = "--plan" if floors.sides is None else "each floor's width and depth"
     building.summary += f"; inertia from {floors.inertia_origin or slab}"
-    building.summary += f"; centres from {floors.centres_origin or '--centre'}" * (
-        centres is not None
-    )
-    building.summary += (
-        f"; radius of gyration {building.radius:.4g} {building.plan_unit or ''}".rstrip()
-    )
+    if centres is not None:
+        building.summary += f"; centres from {floors.centres_origin or '--centre'}"
+    radius = f"{building.radius:.4g} {building.plan_unit or ''}"
+    building.summary += f"; radius of gyration {radius.strip()}"
     return building
 
 
@@ -199,7 +191,10 @@ def _floors(
     """Rows at one height are parts of one rigid floor."""
     station = np.unique(heights.values, return_inverse=True)[1]
     weights = np.ones(len(station)) if mass is None else np.nan_to_num(table.numbers(mass).real)
-    carries, stated = weights > 0, [_length_unit(table, c, heights.unit) for c in centres + sides]
+    carries, stated = (
+        weights > 1 / LARGEST,
+        [_length_unit(table, c, heights.unit) for c in centres + sides],
+    )
     unit = heights.unit or next(iter(stated), None)
     if not carries.any():
         return _Floors(unit=unit)
@@ -208,9 +203,8 @@ def _floors(
         """A row with no mass may be blank."""
         cells = [x if has_mass else 0.0 for x, has_mass in zip(column.cells, carries, strict=True)]
         values = table.reals(replace(column, cells=cells))
-        for row in np.flatnonzero((values < 0) | ((values == 0) & carries & (column in sides)))[
-            : column not in centres
-        ]:
+        is_wrong = (values <= 0) & carries if column in sides else values < 0
+        for row in np.flatnonzero(is_wrong & (column not in centres))[:1]:
             raise table.error(f"{column.name} is {values[row]:g}; expected a positive number", row)
         return values
 

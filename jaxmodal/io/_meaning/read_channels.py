@@ -17,26 +17,19 @@ from jaxmodal._results.summary import counted
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
 from jaxmodal._structures.line import Structure
+from jaxmodal.io._meaning import join
 from jaxmodal.io._meaning.heights import Context, node_tables
 from jaxmodal.io._meaning.inferences import peak
-from jaxmodal.io._meaning.join import (
-    Places,
-    channels_at,
-    locate,
-    plan_angles,
-    pointings_of,
-    with_layout,
-)
 from jaxmodal.io._meaning.loaded import ChannelModes, FilePath
 from jaxmodal.io._meaning.motion import moving_lines
-from jaxmodal.io._meaning.read_modes import at_levels
-from jaxmodal.io._meaning.readings import Measured, firsts, in_space, readings_of
-from jaxmodal.io._meaning.shapes import Shapes, open_shapes
-from jaxmodal.io._notes import Doubt, doubts_in, idle_notes, told
+from jaxmodal.io._meaning.readings import readings_of
+from jaxmodal.io._meaning.sensors import Measured, in_space
+from jaxmodal.io._meaning.shapes import Choices, Shapes, open_shapes
+from jaxmodal.io._notes import Doubt, doubts_in, told
 from jaxmodal.io._tables.directions import Frame, Pointing
 from jaxmodal.io._tables.headers import NAMING, PLACING, Role
 from jaxmodal.io._tables.table import names
-from jaxmodal.io._words import fold, listed
+from jaxmodal.io._words import firsts, fold, listed
 
 _MAINLY_VERTICAL = 5  # how much more than sideways such a mode moves upward
 # In radii of gyration. The corners of a uniform rectangle are at 1.73.
@@ -75,19 +68,8 @@ def read_channels(
         raise InputError(f"expected a jaxmodal.Building, not {type(structure).__name__}")
     frame = Frame.up_along(axis)
     given = None if heights is None else as_numbers("heights", heights).ravel()
-    shapes, context = _open(
-        Path(path),
-        structure.line,
-        frame,
-        nodes,
-        given,
-        where=where,
-        sheet=sheet,
-        shapes_from=shapes_from,
-        noise_from=noise_from,
-        heights_from=heights_from,
-        decimal=decimal,
-    )
+    choices = Choices(where, sheet, shapes_from, noise_from, decimal, heights_from)
+    shapes, context = _open(path, choices, structure.line, frame, nodes, given)
     table = shapes.table
     for column in table.having(Role.UNKNOWN):
         if fold(column.name) in ("sign", "polarity") and len(set(column.labels)) > 1:
@@ -97,77 +79,68 @@ def read_channels(
             )
     if frame.up != "z":
         table.note(f"the results' x and y are this file's {' and '.join(frame.plan)}")
-    places = locate(table, context, structure, shapes.heights_from, shapes.at_heights(given))
+    places = join.locate(table, context, structure, shapes.heights_from, shapes.at_heights(given))
     levels = places.heights.values
-    found = in_space(
-        shapes, places.pointings, np.column_stack([levels, places.plan]), places.plan_unit
-    )
-    found, channels, stated, vertical = _in_plan(
-        at_levels(found, levels, sensors), places, structure, frame
-    )
+    points = np.column_stack([levels, places.plan])
+    found = in_space(shapes, places.pointings, points, places.plan_unit).at_levels(levels, sensors)
+    found, channels, stated, vertical = _in_plan(found, places, structure, frame)
     origins = {
         "heights": places.heights.origin,
         "plan": places.plan_origin,
         "directions": not shapes.by_column and names(table.having(Role.DIRECTION)[:1]),
     }
     read, summary = found.chosen(found.kept_modes(modes, vertical), None, origins)
-    table.notes.extend(idle_notes(table.source, nodes=context.nodes and not places.uses_nodes))
-    signs = [
-        *_about_places(structure, channels[:stated]),
-        *_about_scales(channels[:stated], read.shapes[:stated]),
-    ]
+    table.note_idle(nodes=context.nodes and not places.uses_nodes)
+    own = channels[:stated]
+    signs = [*_about_places(structure, own), *_about_scales(own, read.shapes[:stated])]
     doubts = doubts_in(told([*table.notes, *(Doubt(f"{table.source}: {x}") for x in signs)]))
     return ChannelModes(channels, *read, tuple(dict.fromkeys(table.notes)), summary, doubts)
 
 
 def has_several_directions(path: Path, axis: str | None, **options: Any) -> bool:
     """Whether a file's shapes move several ways in plan. One that cannot be read does not."""
-    del options["modes"], options["sensors"]
+    frame, choices = Frame.up_along(axis), Choices(*(options[x] for x in Choices._fields))
     try:
-        shapes, context = _open(path, None, frame := Frame.up_along(axis), **options)
+        shapes, context = _open(path, choices, None, frame, options["nodes"], options["heights"])
         if shapes.by_column:
             lines = moving_lines(readings_of(shapes, None))
             return shapes.direction is None and set(frame.plan) <= set(lines)
-        pointings = set(pointings_of(shapes.table, context)[0] or ())
+        pointings = set(join.pointings_of(shapes.table, context)[0] or ())
     except InputError:
         return False
-    return (
-        len({x.line for x in pointings if frame.angle(x) is not None or x.line == f"r{frame.up}"})
-        > 1
-    )
+    in_plan = {x.line for x in pointings if frame.angle(x) is not None or x.line == f"r{frame.up}"}
+    return len(in_plan) > 1
 
 
 def read_places(path: Path, building: Building) -> tuple[Channels, list[str]]:
     """The channels of a table that need not have any shapes, and the notes on it."""
-    table = with_layout(node_tables(path, None)[0])
-    places, rows = (
-        locate(table, Context(building.line, "z", True), building),
-        np.arange(len(table.lines)),
-    )
+    table = join.with_layout(node_tables(path, None)[0])
+    places = join.locate(table, Context(building.line, "z", True), building)
+    rows = np.arange(len(table.lines))
     pointings = places.pointings or [Pointing("")] * len(rows)
-    angles = plan_angles(table, pointings, rows, Frame.up_along("z"))
+    angles = join.plan_angles(table, pointings, rows, Frame.up_along("z"))
     # A table with a row per mode lists each channel many times.
     marks = np.nan_to_num(np.column_stack([places.heights.values, places.plan, angles]), nan=np.inf)
     kept = np.flatnonzero(~np.isnan(angles) & (firsts(map(tuple, marks.tolist())) == rows))
     if len(kept) < len(rows):
         table.note(f"left out {counted(len(rows) - len(kept), 'row')}: repeated, or not in plan")
-    found = channels_at(table, places, kept, angles[kept], building)
+    found = join.channels_at(table, places, kept, angles[kept], building)
     return found, [*table.notes, *_about_places(building, found)]
 
 
 def _open(
-    path: Path,
+    path: FilePath,
+    choices: Choices,
     line: Structure | None,
     frame: Frame,
-    nodes: FilePath | None = None,
-    heights: ArrayLike | None = None,
-    **options: Any,
+    nodes: FilePath | None,
+    heights: ArrayLike | None,
 ) -> tuple[Shapes, Context]:
     """Shapes that have no places or names are those of a list of channels, in its order."""
-    lists = list(map(with_layout, node_tables(nodes, options.get("decimal"))))
+    lists = list(map(join.with_layout, node_tables(nodes, choices.decimal)))
     listing = next((x for x in lists if x.having(Role.DIRECTION)), None)
     count = np.size(heights) if heights is not None else len(listing.lines) if listing else None
-    shapes = open_shapes(path, line, count, with_meanings=with_layout, **options)
+    shapes = open_shapes(path, choices, line, count, with_meanings=join.with_layout)
     table = shapes.table
     if listing and not table.having(*PLACING, *NAMING, Role.FLOOR_INDEX):
         order = shapes.in_turn(len(listing.lines), f"channels in {listing.source}")
@@ -179,7 +152,7 @@ def _open(
 
 
 def _in_plan(
-    found: Measured, places: Places, building: Building, frame: Frame
+    found: Measured, places: join.Places, building: Building, frame: Frame
 ) -> tuple[Measured, Channels, int, set[int]]:
     """A floor's rotation becomes the reading of one more channel, beside one that it has.
 
@@ -187,36 +160,30 @@ def _in_plan(
         The readings, their channels, how many of those are the file's own, and the vertical modes.
     """
     table, lines, heights = found.table, found.lines, places.heights.values[found.rows]
-    angles = plan_angles(table, found.pointings, found.rows, frame)
+    angles = join.plan_angles(table, found.pointings, found.rows, frame)
     is_sway = ~np.isnan(angles)
     if not is_sway.any():
         raise table.error(f"no channel is horizontal; if {frame.up} is not up, give --axis")
     check_count(f"{table.source}: the number of channels", int(is_sway.sum()), most=MAX_SENSORS)
     is_twist = (lines == f"r{frame.up}") & np.isin(heights, heights[is_sway])
     sways, twists = found.only(is_sway), found.only(is_twist)
-    own = channels = channels_at(table, places, sways.rows, angles[is_sway], building)
+    own = channels = join.channels_at(table, places, sways.rows, angles[is_sway], building)
     if is_twist.any():
-        partners = np.array(
-            [
-                np.argmax(1 * (own.height == z) + (sways.rows == row))
-                for z, row in zip(heights[is_twist], twists.rows, strict=True)
-            ]
-        )
+        pairs = zip(heights[is_twist], twists.rows, strict=True)
+        partners = [int(np.argmax(1 * (own.height == z) + (sways.rows == k))) for z, k in pairs]
         extra, gains = _beside(building, own[partners])
         table.note(f"each rotation becomes a channel, {building.radius:.4g} to the side of another")
         channels, sways = own.joined(extra), sways.only(np.append(np.arange(len(own)), partners))
         # One figure for both, or a percentage, is no noise in radians.
-        is_own = (twists.std != sways.std[len(own) :]) & ~(
-            twists.is_share | sways.is_share[len(own) :]
-        )
+        new = slice(len(own), None)
+        is_own = (twists.std != sways.std[new]) & ~(twists.is_share | sways.is_share[new])
         twists = twists.scaled(gains * [x.sign for x in twists.pointings])
-        sways.values[len(own) :] += twists.values
-        sways.std[len(own) :] = np.hypot(sways.std[len(own) :], np.nan_to_num(is_own * twists.std))
+        sways.values[new] += twists.values
+        sways.std[new] = np.hypot(sways.std[new], np.nan_to_num(is_own * twists.std))
     if (others := lines[~is_sway & ~is_twist]).size:
         table.note(f"left out the channels along {listed(sorted(set(others)))}: not in plan")
-    is_vertical = peak(found.values[lines == frame.up], 0) > _MAINLY_VERTICAL * peak(
-        sways.values, 0
-    )
+    upward = peak(found.values[lines == frame.up], axis=0)
+    is_vertical = upward > _MAINLY_VERTICAL * peak(sways.values, axis=0)
     if vertical := np.array(found.numbers)[is_vertical].tolist():
         table.note(f"mode {listed(vertical)} is vertical, and is read only with --modes")
     return sways, channels, len(own), set(vertical)

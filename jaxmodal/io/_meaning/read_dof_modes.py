@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,22 +14,16 @@ from jaxmodal._errors import InputError, check_count
 from jaxmodal._limits import MAX_SENSORS
 from jaxmodal._structures.model import Model
 from jaxmodal._structures.nodes import DIRECTIONS
-from jaxmodal.io._meaning.dofs import (
-    letters,
-    node_column,
-    number_column,
-    points_in,
-    with_rows_marked,
-)
+from jaxmodal.io._meaning import dofs
 from jaxmodal.io._meaning.inferences import peak
 from jaxmodal.io._meaning.pointings import has_azimuths, stated_pointings
 from jaxmodal.io._meaning.read_model import LoadedModel
-from jaxmodal.io._meaning.readings import Measured, firsts, gather, in_space
-from jaxmodal.io._meaning.shapes import Shapes, open_shapes
+from jaxmodal.io._meaning.sensors import Measured, gather, in_space
+from jaxmodal.io._meaning.shapes import Choices, Shapes, open_shapes
 from jaxmodal.io._notes import told
 from jaxmodal.io._tables.headers import METRES, NAMING, Role
 from jaxmodal.io._tables.table import Column, Table, names
-from jaxmodal.io._words import key, label_point, listed
+from jaxmodal.io._words import firsts, key, label_point, listed
 
 Weights = dict[int, float]  # by row of the model; a channel with none is left out
 _AT_REST = 0.1  # of a mode's largest value: what noise may put at a support
@@ -74,18 +67,9 @@ def read_dof_modes(
     """
     if not isinstance(model, Model):
         raise InputError(f"expected a jaxmodal.Model, not {type(model).__name__}")
-    shapes = open_shapes(
-        Path(path),
-        structure=None,
-        sensors=None,
-        where=where,
-        sheet=sheet,
-        shapes_from=shapes_from,
-        noise_from=noise_from,
-        decimal=decimal,
-        with_meanings=_with_rows_and_slopes,
-    )
-    table, nodes = shapes.table, node_column(shapes.table)
+    choices = Choices(where, sheet, shapes_from, noise_from, decimal)
+    shapes = open_shapes(path, choices, with_meanings=_with_rows_and_slopes)
+    table, nodes = shapes.table, dofs.node_column(shapes.table)
     pointings = stated_pointings(table)
     if nodes and model.nodal_rows and (pointings or shapes.by_column):
         _check_geometry(shapes, nodes, model)
@@ -118,7 +102,7 @@ def _with_rows_and_slopes(table: Table) -> Table:
     """A model's sensors need no heights, so beside an azimuth an elevation is an angle."""
     slopes = [c for c in table.having(Role.ELEVATION) if not c.meaning.unit and has_azimuths(table)]
     table = table.with_meanings({c: replace(c.meaning, unit="deg") for c in slopes})
-    return with_rows_marked(table)
+    return dofs.with_rows_marked(table)
 
 
 def _by_node(found: Measured, nodes: Column, model: Model) -> list[Weights]:
@@ -164,16 +148,14 @@ def _check_geometry(shapes: Shapes, nodes: Column, model: Model) -> None:
     points: dict[str, list[float]] = {}
     for table in (*shapes.others, shapes.table) if model.nodes else ():
         with suppress(InputError):  # a sheet about something else
-            points |= points_in(table) or {}
+            points |= dofs.points_in(table) or {}
     known, read = model.nodes or {}, set(nodes.keys)
     shared = [name for name in points if name in known and key(name) in read]
     if not shared:
         return
     everywhere = np.array([np.pad(x, (0, 3 - len(x))) for x in known.values()])
-    ours, theirs = (
-        np.array([points[x] for x in shared]),
-        everywhere[[*map({x: k for k, x in enumerate(known)}.__getitem__, shared)]],
-    )
+    rows = {name: k for k, name in enumerate(known)}
+    ours, theirs = np.array([points[x] for x in shared]), everywhere[[rows[x] for x in shared]]
     limit = _SAME_PLACE * np.linalg.norm(np.ptp(everywhere, axis=0))
     scales = {a / b for a in METRES.values() for b in METRES.values()}  # a model states no unit
     if all(np.linalg.norm(scale * ours - theirs, axis=1).max() > limit for scale in scales):
@@ -189,13 +171,13 @@ def _check_geometry(shapes: Shapes, nodes: Column, model: Model) -> None:
 def _by_one_column(table: Table, model: Model) -> tuple[Column, Int[np.ndarray, "lines"]]:
     """A column that the table of dofs has too, or labels, or the rows' numbers."""
     listing = model._row_table if isinstance(model, LoadedModel) else None
-    theirs = {letters(c): c for c in listing.columns} if listing else {}
-    numbering = number_column(table)
-    if listing and numbering and (counterpart := number_column(listing)):
-        theirs[letters(numbering)] = counterpart
+    theirs = {dofs.letters(c): c for c in listing.columns} if listing else {}
+    numbering = dofs.number_column(table)
+    if listing and numbering and (counterpart := dofs.number_column(listing)):
+        theirs[dofs.letters(numbering)] = counterpart
     naming = [*filter(None, [numbering]), *table.having(*NAMING, Role.UNKNOWN)]
     for column in naming:
-        if (other := theirs.get(letters(column))) and (known := _distinct(other.labels)):
+        if (other := theirs.get(dofs.letters(column))) and (known := _distinct(other.labels)):
             return column, _looked_up(table, column, known, f"{other.name} of {listing.source}")  # type: ignore[union-attr]
     labels: Any = () if model.dofs is None else model.dofs
     known = _distinct(labels) or {}

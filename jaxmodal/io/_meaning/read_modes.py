@@ -4,25 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxmodal._errors import as_numbers
-from jaxmodal._limits import MAX_STATIONS
 from jaxmodal._structures.line import Structure
-from jaxmodal._structures.stations import nearest_stations
 from jaxmodal.io._meaning import motion
 from jaxmodal.io._meaning.heights import Context, node_tables
 from jaxmodal.io._meaning.join import locate
 from jaxmodal.io._meaning.loaded import LoadedModes
-from jaxmodal.io._meaning.readings import Measured, check_repeats, firsts, gather
-from jaxmodal.io._meaning.shapes import open_shapes
-from jaxmodal.io._notes import idle_notes, told
+from jaxmodal.io._meaning.sensors import Measured, check_repeats, gather
+from jaxmodal.io._meaning.shapes import Choices, open_shapes
+from jaxmodal.io._notes import told
 from jaxmodal.io._tables.directions import checked_axis, checked_direction
-from jaxmodal.io._tables.headers import Role
-from jaxmodal.io._words import listed
+from jaxmodal.io._words import firsts, listed
 
 
 def read_modes(
@@ -68,18 +64,8 @@ def read_modes(
     """
     direction, axis = checked_direction(direction), checked_axis(axis)
     given = None if heights is None else as_numbers("heights", heights).ravel()
-    shapes = open_shapes(
-        Path(path),
-        structure,
-        None if given is None else len(given),
-        where=where,
-        sheet=sheet,
-        shapes_from=shapes_from,
-        noise_from=noise_from,
-        heights_from=heights_from,
-        decimal=decimal,
-        along=direction,
-    )
+    choices = Choices(where, sheet, shapes_from, noise_from, decimal, heights_from)
+    shapes = open_shapes(path, choices, structure, None if given is None else len(given), direction)
     table, direction = shapes.table, shapes.direction or direction
     listed_nodes = node_tables(nodes, decimal) if given is None else []
     context = Context(structure, axis, nodes=listed_nodes, others=shapes.others)
@@ -88,15 +74,10 @@ def read_modes(
     found = gather(shapes, places.pointings, levels[:, None])
     line = motion.line_to_read(found, direction)
     still, crosswise = motion.modes_of_other_lines(found, line)
-    found = _by_height(motion.along(found, line, direction), levels, sensors)
-    table.notes.extend(
-        idle_notes(
-            table.source,
-            direction=direction and not line,
-            nodes=nodes and not places.uses_nodes,
-            axis=axis and axis != places.heights.axis,
-        )
-    )
+    found = motion.along(found, line, direction).at_levels(levels, sensors)
+    found = found.only(np.argsort(levels[found.rows], kind="stable"))
+    table.note_idle(direction=direction and not line, nodes=nodes and not places.uses_nodes)
+    table.note_idle(axis=axis and axis != places.heights.axis)
     numbers = found.kept_modes(modes, still)
     for number in sorted(still.intersection(numbers))[:1]:
         raise table.error(f"mode {number} has no motion in direction {line}")
@@ -120,28 +101,6 @@ def read_modes(
     )
 
 
-def at_levels(found: Measured, heights: np.ndarray, wanted: ArrayLike | None) -> Measured:
-    """The sensors at the heights that the user asked for, or all. `heights` has one per row."""
-    if not 0 < len(found.rows) <= MAX_STATIONS:
-        raise found.table.error(
-            f"it has {len(found.rows):,} sensors; expected 1 to {MAX_STATIONS:,}"
-        )
-    if wanted is None:
-        return found
-    levels, asked = np.unique(heights[found.rows]), as_numbers("sensors", wanted).ravel()
-    if not asked.size:
-        raise found.table.error("no height is asked for, so no row is left")
-    index, is_there = nearest_stations(levels, asked)
-    for height, closest in zip(asked[~is_there], levels[index[~is_there]], strict=True):
-        raise found.table.error(f"no row is at height {height:.10g}; the nearest is {closest:.10g}")
-    return found.only(np.isin(heights[found.rows], levels[index]))
-
-
-def _by_height(found: Measured, heights: np.ndarray, wanted: ArrayLike | None) -> Measured:
-    found = at_levels(found, heights, wanted)
-    return found.only(np.argsort(heights[found.rows], kind="stable"))
-
-
 def _check_shared_heights(found: Measured, heights: np.ndarray) -> None:
     first = firsts(heights.tolist())
     if (shared := np.unique(heights[first != np.arange(len(first))])).size:
@@ -149,5 +108,5 @@ def _check_shared_heights(found: Measured, heights: np.ndarray) -> None:
         levels = listed((f"{x:g}" for x in shared), 5).replace("'", "")
         text = f"height {levels} has several rows, each read as a sensor"
         text += f"; they differ in {listed(telling)}, and --where picks" if telling else ""
-        is_in_plan = any(c.name in telling for c in found.table.having(Role.COORDINATE))
+        is_in_plan = any(c.name in telling for c in found.table.axes.values())
         found.table.note(text + "; if the floors twist, add --building" * is_in_plan)

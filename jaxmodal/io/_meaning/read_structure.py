@@ -11,25 +11,18 @@ from jaxmodal._errors import check_choice
 from jaxmodal._structures.line import FIXED_STATIONS
 from jaxmodal.io._formats.cells import is_missing
 from jaxmodal.io._formats.variables import Variables
+from jaxmodal.io._meaning import mass_matrix
 from jaxmodal.io._meaning.heights import Context, node_tables, of_stations
 from jaxmodal.io._meaning.inferences import peak
 from jaxmodal.io._meaning.loaded import FilePath, Heights, Listing, LoadedStructure, built_structure
-from jaxmodal.io._meaning.mass_matrix import (
-    MassArray,
-    array_heights,
-    as_matrix,
-    from_array,
-    mass_array,
-)
 from jaxmodal.io._meaning.names import BASE, naming_columns
-from jaxmodal.io._meaning.readings import firsts
 from jaxmodal.io._notes import idle_notes, summary, told
 from jaxmodal.io._open import Sheets, choose_table, open_file, tables_in
 from jaxmodal.io._programs.csi import with_masses
 from jaxmodal.io._tables.directions import checked_axis, checked_direction
 from jaxmodal.io._tables.headers import NAMING, Role
 from jaxmodal.io._tables.table import Column, Table, names
-from jaxmodal.io._words import fold, key
+from jaxmodal.io._words import firsts, fold, key
 
 _PLACING = (Role.ELEVATION, Role.HEIGHT, Role.COORDINATE)
 
@@ -70,16 +63,16 @@ def read_structure(
     direction, axis = checked_direction(direction), checked_axis(axis)
     contents = open_file(Path(path), decimal)
     context, has_text = Context(None, axis, nodes=node_tables(nodes, decimal)), False
-    found: Table | MassArray
+    found: Table | mass_matrix.MassArray
     if isinstance(contents, Variables):
-        found = mass_array(contents, mass_from, direction)
+        found = mass_matrix.mass_array(contents, mass_from, direction)
     else:
         table, others = structure_table(Path(path), contents, sheet)
         context, has_text = replace(context, others=others), table.has_text
-        found = table if mass_from else as_matrix(table) or table
-    if isinstance(found, MassArray):
-        heights = array_heights(found, context)
-        structure = from_array(found, supports, heights, roof_first)
+        found = table if mass_from else mass_matrix.as_matrix(table) or table
+    if isinstance(found, mass_matrix.MassArray):
+        heights = mass_matrix.array_heights(found, context)
+        structure = mass_matrix.from_array(found, supports, heights, roof_first)
     else:
         table = found if found.has_header else _by_position(found, mass_from)
         heights = of_stations(table, context)
@@ -190,7 +183,7 @@ def from_table(
         table.note("the mass is per unit length, and is lumped at the stations")
         mass = mass * np.convolve(np.diff(heights), [0.5, 0.5])
     structure = built_structure(table.source, heights, mass, supports, places.unit)
-    structure._listing = Listing(replace(table, columns=naming_columns(table)), places)
+    structure._listing = Listing(replace(table, columns=[]), naming_columns(table), places)
     labels = table.having(Role.FLOOR) or table.having(Role.NAME)[: len(heights) >= len(station)]
     for named in (c for c in labels[:1] if repr(c.name) != places.origin or places.floor_column):
         by_height = dict(zip(places.values.tolist(), named.labels, strict=True))

@@ -14,17 +14,27 @@ from jaxmodal.io._formats.variables import Variables
 from jaxmodal.io._meaning import inferences
 from jaxmodal.io._meaning.columns import Choice, Series, is_value, series_of
 from jaxmodal.io._meaning.frequencies import frequency_column, row_frequencies
-from jaxmodal.io._meaning.loaded import Heights
+from jaxmodal.io._meaning.loaded import FilePath, Heights
 from jaxmodal.io._meaning.pointings import marked
-from jaxmodal.io._notes import idle_notes
 from jaxmodal.io._open import choose_table, open_file, tables_in
 from jaxmodal.io._programs import csi
 from jaxmodal.io._programs.arrays import arrays_table
 from jaxmodal.io._tables.blocks import by_sheet_names, filled_down, with_block_columns
 from jaxmodal.io._tables.headers import NAMING, PLACING, Meaning, Role
-from jaxmodal.io._tables.table import Column, Table
+from jaxmodal.io._tables.table import Column, Table, names
 from jaxmodal.io._tables.turned import is_of_a_mode, rows_are_modes
 from jaxmodal.io._words import fold, key, listed
+
+
+class Choices(NamedTuple):
+    """The options of `read_modes` that say what to read of a file."""
+
+    where: Mapping[str, object] | None
+    sheet: str | int | None
+    shapes_from: Choice
+    noise_from: Choice
+    decimal: str | None
+    heights_from: str | int | None = None
 
 
 class Shapes(NamedTuple):
@@ -68,37 +78,32 @@ class Shapes(NamedTuple):
         if not table.has_header and np.array_equal(table.numbers(self.series[0].value), heights):
             raise table.error("its first column holds these heights already; leave out --heights")
         if own := table.having(*PLACING):
-            table.note(f"--heights replaces {listed(c.name for c in own)}")
-        table.notes.extend(idle_notes(table.source, heights_from=self.heights_from))
+            table.note(f"--heights replaces {names(own)}")
+        table.note_idle(heights_from=self.heights_from)
         return Heights(heights[order], origin="--heights")
 
 
 def open_shapes(
-    path: Path,
-    structure: Structure | None,
-    sensors: int | None,
-    *,
-    where: Mapping[str, object] | None = None,
-    sheet: str | int | None = None,
-    shapes_from: Choice = None,
-    noise_from: Choice = None,
-    heights_from: str | int | None = None,
-    decimal: str | None = None,
+    path: FilePath,
+    choices: Choices,
+    structure: Structure | None = None,
+    sensors: int | None = None,
     along: str | None = None,
     with_meanings: Callable[[Table], Table] = marked,
 ) -> Shapes:
-    """Open the file. The other options are those of `read_modes`.
+    """Open the file.
 
     Args:
         sensors: Their number, if something other than this file places them.
         along: The direction that is wanted, which may be the name of a sheet.
         with_meanings: Gives a meaning to the columns that only this kind of structure knows.
     """
-    contents = open_file(path, decimal)
+    where, sheet, shapes_from, noise_from, decimal, heights_from = choices
+    contents = open_file(path := Path(path), decimal)
     if isinstance(contents, Variables):
         table = arrays_table(contents, structure, shapes_from, noise_from, heights_from, sensors)
         others, shapes_from, noise_from, heights_from = [], None, None, None
-        table.notes.extend(idle_notes(table.source, sheet=sheet is not None))
+        table.note_idle(sheet=sheet is not None)
     else:
         shown = [x for x in tables_in(contents) if _has_shapes(x) and not x.is_hidden]
         named = sheet is None and by_sheet_names(str(path), shown, along)
@@ -117,7 +122,7 @@ def open_shapes(
     if shapes_from is None and heights_from is None and sensors != 1:
         table = _with_sensors_down(table)
     table, row_modes = _with_row_modes(table)
-    table.notes.extend(idle_notes(table.source, decimal=decimal and not table.has_text))
+    table.note_idle(decimal=decimal and not table.has_text)
     chosen, direction = _chosen(table, shapes_from), None
     if row_modes is not None and len(chosen) == 1 and chosen[0] in table.having(Role.SHAPE):
         direction = chosen[0].meaning.direction
@@ -128,9 +133,7 @@ def open_shapes(
 
 def _has_shapes(table: Table) -> bool:
     shapes = table.having(Role.SHAPE)
-    is_long = table.having(Role.MODE, Role.CASE, Role.FREQUENCY) and (
-        shapes or table.having(Role.COORDINATE)
-    )
+    is_long = table.having(Role.MODE, Role.CASE, Role.FREQUENCY) and (shapes or table.axes)
     is_wide = any(c.meaning.direction is None or c.meaning.mode for c in shapes)
     return bool(table.having(*PLACING, *NAMING) and (is_long or is_wide))
 
@@ -146,14 +149,11 @@ def _by_position(table: Table, heights_from: str | int | None, has_heights: bool
     shapes = [column for column in table.columns if column is not place]
     if not shapes:
         raise table.error("it has only one column; give the sensors' heights with --heights")
-    heights = f"{place.name} is read as the height, and " if place else ""
-    table.note(
-        f"there is no header, so {heights}each of {listed(c.name for c in shapes)} is a mode"
-    )
     meanings = {c: Meaning(Role.SHAPE, c.meaning.unit, k) for k, c in enumerate(shapes, start=1)}
-    return table.with_meanings(
-        meanings | {c: Meaning(Role.ELEVATION, c.meaning.unit) for c in [place] if c}
-    )
+    meanings |= {place: Meaning(Role.ELEVATION, place.meaning.unit)} if place else {}
+    heights = f"{place.name} is read as the height, and " if place else ""
+    table.note(f"there is no header, so {heights}each of {names(shapes)} is a mode")
+    return table.with_meanings(meanings)
 
 
 def _by_sensor(table: Table, sensors: int) -> Table:
@@ -198,11 +198,8 @@ def _with_row_modes(table: Table) -> tuple[Table, Int[np.ndarray, "rows"] | None
         return table, None
     # A bare "f" that rows share is a frequency. "T" could be a temperature, unless beside modes.
     symbols = {"f": "Hz"} | (dict.fromkeys(("T", "Tn"), "s") if table.having(Role.MODE) else {})
-    shared = [
-        c
-        for c in table.having(Role.UNKNOWN)
-        if c.name in symbols and 2 * len(set(c.labels)) <= len(table.lines)
-    ]
+    named = [c for c in table.having(Role.UNKNOWN) if c.name in symbols]
+    shared = [c for c in named if 2 * len(set(c.labels)) <= len(table.lines)]
     table = table.with_meanings({c: Meaning(Role.FREQUENCY, symbols[c.name]) for c in shared})
     numbering = table.having(Role.MODE)[:1]
     is_pair = len(table.columns) - len(table.having(Role.BLOCK)) == 2

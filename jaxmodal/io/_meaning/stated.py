@@ -36,7 +36,7 @@ def height_column(
         if found:
             return _only(table, found)
     if not has_plan and (column := inferences.upright_axis(table, axes, structure)):
-        return column
+        return _only(table, [c for c in axes if c.meaning.direction == column.meaning.direction])
     levels = [c for c in floors if "level" in key(c.name) and len(floors) > 1]  # beside "Storey"
     positions = [c for c in table.having(Role.POSITION) if inferences.climbs(table, c, structure)]
     found = [c for c in levels[-1:] or positions if c.has_numbers]

@@ -45,7 +45,7 @@ def measure_of(name: str) -> str | None:
 
 def to_hertz(value: float, measure: str) -> float:
     """NaN for a value that is not positive: programs write 0 where they know none."""
-    if not 0 < value < math.inf:
+    if not 1e-100 < value < 1e100:
         return math.nan
     if measure == "eigenvalue":
         return math.sqrt(value) / math.tau

@@ -23,14 +23,18 @@ from jaxmodal.io._tables.headers import (
 from jaxmodal.io._tables.titles import read_title
 from jaxmodal.io._words import fold
 
-_NO_UNIT = re.compile(r"[-–—/]*|text|units?:?|name|label|id|no\.?|nr\.?|#|none|n/a|yes/no")
+_NO_UNIT = re.compile(r"[-–—/]*|text|units?:?|name|label|id|no\.?|nr\.?|#|yes/no")
 _STARTS_A_VALUE = re.compile(r"[+-]?[.,]?\d|#|(?:base|ground|roof)$")
+_CLOCK = re.compile(r"(?:t|time)\n[(\[]?(?:m?s|secs?|seconds)[)\]]?")
 _BELOW_A_MODE = (Role.SHAPE, Role.COORDINATE)
 
 
 def header_index(rows: list[Row]) -> int | None:
     """The row with the most names that we know, or else a row of words right above the numbers."""
     head = rows[:HEADER_ROWS]
+    for index, pair in enumerate(pairwise(head)):  # records: any names, above a unit of time
+        if _CLOCK.fullmatch(fold("\n".join(text_of(row.at(0)) for row in pair))):
+            return index
     scores = [_header_score(row) for row in head]
     is_data = [
         not row.is_comment and not score and sum(map(is_number, row.cells)) > 0

@@ -169,7 +169,7 @@ def is_unit(text: str) -> bool:
 def is_made_of_units(text: str) -> bool:
     """Such as "m" and "kN-s²/m"."""
     symbols = re.findall(r"[^\W\d]+|°", fold(text))
-    return bool(symbols) and _SYMBOLS.issuperset(symbols)
+    return bool(symbols) and _SYMBOLS.issuperset(symbols) and not re.search(r",|\d\d", text)
 
 
 def with_unit(name: str, meaning: Meaning, unit: str) -> Meaning:

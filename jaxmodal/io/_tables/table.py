@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Float, Inexact
 
 from jaxmodal._errors import InputError
-from jaxmodal.io._formats.cells import Cell, is_missing, is_number, text_of, to_number
+from jaxmodal.io._formats.cells import LARGEST, Cell, is_missing, is_number, text_of, to_number
+from jaxmodal.io._notes import idle_notes
 from jaxmodal.io._tables.headers import METRES, Meaning, Role, interpret
 from jaxmodal.io._words import fold, key, listed, shortened
 
@@ -107,6 +108,11 @@ class Table:
     def has_text(self) -> bool:
         return any(column.text.strip() for column in self.columns)
 
+    @property
+    def axes(self) -> dict[str, Column]:
+        """The coordinates, by their axis."""
+        return {str(c.meaning.direction): c for c in self.having(Role.COORDINATE)}
+
     def having(self, *roles: Role) -> list[Column]:
         """The columns with these roles, in the order of the roles."""
         return [column for role in roles for column in self.columns if column.meaning.role is role]
@@ -139,18 +145,23 @@ class Table:
         columns = [replace(c, cells=[c.cells[row] for row in rows]) for c in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
-    def renamed(self, *names: str) -> Self:
+    def renamed(self, *header: str) -> Self:
         """A table that had no header, with these names for its columns."""
-        pairs = zip(names, self.columns, strict=True)
+        pairs = zip(header, self.columns, strict=True)
         columns = [Column.named(x, c.cells).meant(unit=c.meaning.unit) for x, c in pairs]
-        return replace(self, columns=columns)
+        return replace(self, columns=columns, has_header=True)
+
+    def headed(self, layouts: Iterable[Sequence[str]]) -> Self:
+        """If it has no header, with those names that are as many as its columns."""
+        fitting = (x for x in layouts if len(x) == len(self.columns) and not self.has_header)
+        return next((self.renamed(*header) for header in fitting), self)
 
     def numbers(self, column: Column) -> Inexact[np.ndarray, "rows"]:
         """A column's values, with NaN where there is none."""
         if self.decimal != "," and self._is_plain:
             with suppress(TypeError, ValueError):
                 values = np.array([float(cell) for cell in column.cells])  # type: ignore[arg-type]
-                if not np.isinf(values).any() and "_" not in column.text:
+                if not (np.abs(values) > LARGEST).any() and "_" not in column.text:
                     return values
         return np.array([self.number(column, row) for row in range(len(self.lines))])
 
@@ -175,6 +186,9 @@ class Table:
     def note(self, text: str) -> None:
         if (note := f"{self.source}: {text}") not in self.notes:
             self.notes.append(note)
+
+    def note_idle(self, **is_idle: object) -> None:
+        self.notes.extend(idle_notes(self.source, **is_idle))
 
     def error(self, text: str, row: int | None = None) -> InputError:
         line = "" if row is None else f", line {self.lines[row]}"

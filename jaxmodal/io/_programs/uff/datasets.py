@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmodal._errors import InputError
-from jaxmodal.io._formats.cells import FORTRAN_NUMBER
+from jaxmodal.io._formats.cells import FORTRAN_NUMBER, LARGEST
 from jaxmodal.io._formats.encoding import File
 from jaxmodal.io._programs.uff.axes import GLOBAL, Axes, System, through_points
 from jaxmodal.io._words import label_point, listed
@@ -37,7 +37,7 @@ class _Dataset(NamedTuple):
             if "".join(words) != "".join(record.split()) or re.search(r"\.\d*\.", record):
                 raise self.error(f"expected numbers, not {record.strip()[:80]!r}", index)
             found += (float(word.lower().replace("d", "e")) for word in words)
-        if np.isinf(found).any():
+        if (np.abs(found) > LARGEST).any():
             raise self.error("a number is infinite", start)
         return found
 
