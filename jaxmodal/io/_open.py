@@ -106,14 +106,17 @@ def _tables(path: Path, contents: Sequence[Grid | Text], decimal: str | None) ->
         return [geometry]
     grids = [csi.paired(x) or grid_of(x) if isinstance(x, Text) else x for x in contents]
     parts = list(map(with_list_apart, grids))
-    sheets: Sheets = []
-    for grid in [x[0] for x in parts] + [x[1] for x in parts if x[1:]]:  # sheets keep numbers
-        try:
-            sheets.append(find_table(grid, decimal))
-        except InputError as error:
-            sheets.append(Unreadable(grid.name, error))
-    tables, unit = tables_in(sheets), csi.length_unit(grids)
-    return [csi.adapted(x, tables, unit) if isinstance(x, Table) else x for x in sheets]
+    grids = [x[0] for x in parts] + [x[1] for x in parts if x[1:]]  # sheets keep their numbers
+    sheets = [_sheet(grid.name, find_table, grid, decimal) for grid in grids]
+    whole = csi.base_table(tables_in(sheets)), csi.length_unit(grids)
+    return [_sheet(x.name, csi.adapted, x, *whole) if isinstance(x, Table) else x for x in sheets]
+
+
+def _sheet(name: str, read: Callable[..., Table], *arguments: object) -> Table | Unreadable:
+    try:
+        return read(*arguments)
+    except InputError as error:
+        return Unreadable(name, error)
 
 
 def open_tables(path: Path, decimal: str | None, what: str) -> list[Table]:

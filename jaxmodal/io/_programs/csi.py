@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxmodal.io._formats.cells import is_number
 from jaxmodal.io._formats.grid import Grid, Row, Text, check_cells
 from jaxmodal.io._tables.directions import direction_of
 from jaxmodal.io._tables.headers import METRES, Meaning, Role, converted, unit_of
@@ -44,10 +43,16 @@ def length_unit(grids: list[Grid]) -> str:
     return next((word for word in words if word in METRES), "")
 
 
-def adapted(table: Table, tables: list[Table], unit: str) -> Table:
-    """The table in the terms of any other. `tables` are those of its file."""
+def base_table(tables: list[Table]) -> Table | None:
+    """That which states the base's elevation."""
+    has_base = (x for x in tables for c in x.columns if fold(c.name) == "bselev" and c.has_numbers)
+    return next(has_base, None)
+
+
+def adapted(table: Table, of_base: Table | None, unit: str) -> Table:
+    """The table in the terms of any other."""
     if re.match(r"store?y (?:definitions|data)", fold(table.title)):
-        return _with_elevations(table, tables)
+        return _with_elevations(table, of_base)
     # Coordinates in a joint's own system stand beside the global ones.
     axes = table.having(Role.COORDINATE)
     in_global = {c.meaning.direction for c in axes if "global" in fold(c.name)}
@@ -97,19 +102,18 @@ def modal_rows(table: Table) -> Table:
     return table.rows(is_modal)
 
 
-def _with_elevations(table: Table, tables: list[Table]) -> Table:
+def _with_elevations(table: Table, of_base: Table | None) -> Table:
     """Story Definitions have each storey's own height, from the top down, above BSElev."""
     names = table.having(Role.NAME, Role.FLOOR)[:1]
     heights = table.having(Role.HEIGHT, Role.STOREY_HEIGHT)[:1]
-    if table.having(Role.ELEVATION) or not (heights and any(map(is_number, heights[0].cells))):
+    if table.having(Role.ELEVATION) or not (heights and heights[0].has_numbers):
         return table
     unit, base, called = heights[0].meaning.unit, None, ["Base"]
-    for other in tables:
-        for column in (c for c in other.columns if fold(c.name) == "bselev" and base is None):
-            if all(map(is_number, column.cells)):
-                base = float(converted(other.reals(column), column.meaning.unit, unit)[0])
-                called = [c.labels[0] for c in other.columns if fold(c.name) == "bsname"] or called
-    if base is None:
+    if of_base:
+        column = of_base.column("BSElev")
+        base = float(converted(of_base.reals(column), column.meaning.unit, unit)[0])
+        called = [c.labels[0] for c in of_base.columns if fold(c.name) == "bsname"] or called
+    else:
         table.note(f"{heights[0].name} is that of each storey, and is added up from 0 at the base")
     rises = [cell if cell != "" else 0.0 for cell in heights[0].cells[-1:]]  # a row for the base
     steps = table.reals(replace(heights[0], cells=[*heights[0].cells[:-1], *rises]))

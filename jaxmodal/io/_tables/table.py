@@ -49,7 +49,7 @@ class Column:
     def length_unit(self) -> str | None:
         return self.meaning.unit if self.meaning.unit in METRES else None
 
-    @property
+    @cached_property
     def has_numbers(self) -> bool:
         return any(map(is_number, self.cells))
 
@@ -108,14 +108,14 @@ class Table:
     def has_text(self) -> bool:
         return any(column.text.strip() for column in self.columns)
 
-    @property
+    @cached_property
     def axes(self) -> dict[str, Column]:
         """The coordinates, by their axis."""
         return {str(c.meaning.direction): c for c in self.having(Role.COORDINATE)}
 
     def having(self, *roles: Role) -> list[Column]:
         """The columns with these roles, in the order of the roles."""
-        return [column for role in roles for column in self.columns if column.meaning.role is role]
+        return [column for role in roles for column in self._by_role[role]]
 
     def column(self, name: str | int) -> Column:
         """The column with this name, or this number counted from 1."""
@@ -193,6 +193,10 @@ class Table:
     def error(self, text: str, row: int | None = None) -> InputError:
         line = "" if row is None else f", line {self.lines[row]}"
         return InputError(f"{self.source}{line}: {text}")
+
+    @cached_property
+    def _by_role(self) -> dict[Role, list[Column]]:
+        return {role: [c for c in self.columns if c.meaning.role is role] for role in Role}
 
     @cached_property
     def _is_plain(self) -> bool:
