@@ -20,6 +20,7 @@ DEFAULT_COUNT = {"line": 5, "building": 12}
 # Resamples share their data, so they scatter less than estimates err. Found on simulated records.
 _WIDENING = 1.3
 _LEAST_NOISE = 0.002  # of a shape's peak, and of a frequency
+_WIDEST_RATIO = 7  # of the first two frequencies; a cantilever that only bends has 6.3
 _TRANSIENT = 0.25  # of the energy, in the strongest tenth of a record
 
 
@@ -166,7 +167,10 @@ def _numbers(
         signs = np.sign(shape[np.abs(shape) > np.maximum(3 * deviation, 0.1)])
         nodes = int(np.count_nonzero(np.diff(signs))) - (line.supports == "free-free")
         number = max(nodes + 1, numbers[-1] + 1 if numbers else 1)
-        if mode > 1 and line.supports == "fixed-free":
+        is_cantilever = line.supports == "fixed-free"
+        if is_cantilever and mode == 1 and hertz[1] > _WIDEST_RATIO * hertz[0]:
+            number = max(number, numbers[0] + 2)
+        elif is_cantilever and mode > 1:
             places, rises = np.log(np.array(numbers[-2:]) - 0.5), np.diff(np.log(hertz))[mode - 2 :]
             # Beside a frame, a wall may take over only from the third mode on.
             power = np.clip(rises[0] / (places[1] - places[0]), 1 if mode > 2 else 1.6, 2)

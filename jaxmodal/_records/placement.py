@@ -42,8 +42,8 @@ def placement_faults(
     shares = (heights - structure.heights[0]) / np.ptp(structure.heights)
     cosines = weights[:, :2] @ weights[:, :2].T
     votes = {base: x for base in seen.ground if (x := _signs(seen, base, cosines)) is not None}
-    if len(seen.ground) and not votes:
-        return
+    # If a first mode may be hidden, few channels cannot tell a higher one from a fault.
+    fewest = 4 if len(seen.ground) and not votes else 2
     faults = list(_against_ground(seen, votes))
     yield from faults
 
@@ -53,8 +53,8 @@ def placement_faults(
     for members, signs in _verticals(weights[seen.floors], unnamed):
         # Where a coupled mode moves little, it may well have a node.
         own = [x for x in lowest if np.abs(x.shape[members]).max() > 0.8 * np.abs(x.shape).max()]
-        if first := max(own, key=lambda pole: pole.power, default=None):
-            channels = seen.floors[members]
+        if own and len(members) >= fewest:
+            first, channels = max(own, key=lambda pole: pole.power), seen.floors[members]
             vertical = _Vertical(
                 channels,
                 shares[channels] if structure.supports.endswith("free") else None,
