@@ -169,4 +169,6 @@ def _checked_acceleration(
             f"{labels[column]} has NaN at sample {row}; cut the records short of the gap, or leave "
             "that channel out"
         )
+    if np.abs(samples).max() > 1e100:
+        raise InputError(f"acceleration reaches {np.abs(samples).max():.3g}; expected m/s²")
     return samples

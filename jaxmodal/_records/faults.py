@@ -43,6 +43,8 @@ def signal_faults(
         ):
             why = "the ground is still, or it is dead" if on_ground[channel] else "it seems dead"
             yield Fault(channel, f"reads next to nothing but noise: {why}")
+        elif stall := not on_ground[channel] and _stall(samples, acceleration, ~on_ground):
+            yield Fault(channel, f"is dead from sample {stall.start} to {stall.stop}")
         elif count := _clipped(samples):
             yield Fault(channel, f"is clipped: {count} samples lie at its limit")
         elif len(others) > 1 and peaks[channel] > 30 * peaks[others].max():
@@ -57,6 +59,24 @@ def absurd_peak(
     if peaks.max() > _ABSURD:
         what = f"peaks at {peaks.max() / GRAVITY:,.1f} g, which is absurd; is its unit right?"
         yield Fault(int(peaks.argmax()), what, is_to_blame=False)
+
+
+def _stall(
+    samples: Float[np.ndarray, "time"],
+    acceleration: Float[np.ndarray, "time channels"],
+    is_floor: Bool[np.ndarray, "channels"],
+) -> slice | None:
+    """A long stretch in which a floor is suddenly constant, while others go on moving."""
+    changes = np.concatenate([[0], np.flatnonzero(np.diff(samples)) + 1, [len(samples)]])
+    start, stop = changes[np.diff(changes).argmax() :][:2].tolist()
+    if stop - start < max(len(samples) / 20, 50):
+        return None
+    around, floors = samples[max(start - 50, 0) : stop + 50], acceleration[:, is_floor]
+    others_move = (floors[start:stop].std(axis=0) > 0.1 * floors.std(axis=0)).any()
+    # Coarse digits also stand still, once the motion is below them.
+    digit = np.diff(np.unique(samples)).min()
+    is_sudden = np.ptp(around) > max(0.1 * np.ptp(samples), 10 * digit)
+    return slice(start, stop) if others_move and is_sudden else None
 
 
 def _clipped(samples: Float[np.ndarray, "time"]) -> int:

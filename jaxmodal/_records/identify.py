@@ -33,8 +33,8 @@ class IdentifiedModes:
         shapes: Real, with a largest value of 1.
         frequencies: In Hz. `frequency_noise` is that of their logarithms.
         damping: Shares of critical damping.
-        mode_numbers: Which modes of a line they seem to be, if some were missed. A building's
-            are counted as found, since `expand` pairs those by their shapes.
+        mode_numbers: Which modes of a tower they seem to be, if some were missed. Those of a span
+            or a building are counted as found.
     """
 
     sensors: Float[np.ndarray, "sensors"] | Channels
@@ -118,7 +118,7 @@ def identify_checked(
     shapes, noise = shapes / peaks, np.hypot(noise, _LEAST_NOISE)
 
     numbers, doubts = np.arange(1, len(poles) + 1), list(_doubts(records))
-    if isinstance(structure, Structure):
+    if isinstance(structure, Structure) and structure.supports.endswith("free"):
         order = np.argsort(sensors.places)
         numbers = _numbers(structure, (mean @ shapes)[order], noise[order], hertz)
     if missed := sorted(set(range(1, numbers[-1])) - set(numbers)):

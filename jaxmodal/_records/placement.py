@@ -41,12 +41,15 @@ def placement_faults(
         heights, weights = heights.height, heights.weights @ np.linalg.inv(structure.balance)
     shares = (heights - structure.heights[0]) / np.ptp(structure.heights)
     cosines = weights[:, :2] @ weights[:, :2].T
-    votes = {base: x for base in seen.ground if (x := _signs(seen, base, cosines)) is not None}
+    gains = {base: _gains_along(seen, base, cosines) for base in seen.ground}
+    votes = {base: x for base in gains if (x := _signs(gains[base])) is not None}
+    faults = [*_against_ground(seen, votes), *_wrong_gains(gains, shares[seen.floors])]
+    yield from faults
+    if not structure.supports.endswith("free"):
+        return  # on piers, a span's first mode has nodes
+
     # If a first mode may be hidden, few channels cannot tell a higher one from a fault.
     fewest = 4 if len(seen.ground) and not votes else 2
-    faults = list(_against_ground(seen, votes))
-    yield from faults
-
     lowest = [pole for pole in seen.poles if pole.frequency < 2 * seen.poles[0].frequency]
     slow = seen.spectra[: int(0.7 * seen.poles[0].frequency * seen.duration)]
     unnamed = np.flatnonzero(~np.isin(seen.floors, [fault.channel for fault in faults]))
@@ -57,7 +60,7 @@ def placement_faults(
             first, channels = max(own, key=lambda pole: pole.power), seen.floors[members]
             vertical = _Vertical(
                 channels,
-                shares[channels] if structure.supports.endswith("free") else None,
+                shares[channels],
                 signs * first.shape[members],
                 first.noise[members],
                 signs * slow[:, channels],
@@ -65,20 +68,36 @@ def placement_faults(
             yield from vertical.faults(seen.names)
 
 
-def _signs(
+def _gains_along(
     seen: Evidence, base: int, cosines: Float[np.ndarray, "channels channels"]
-) -> Float[np.ndarray, "floors"] | None:
-    """Whether each floor moves with a base (1) or against it (-1), or does not lie along it (0).
-
-    None if the floors do neither, as when the records hide a first mode.
-    """
+) -> Float[np.ndarray, "floors"]:
+    """Each floor's slow motion over what this base should give it; NaN if it lies across."""
     pair = np.append(base, seen.ground[np.abs(cosines[base, seen.ground]) < _PARALLEL][:1])
     # This base's part in each floor's direction, beside one across it.
     parts = np.linalg.solve(cosines[np.ix_(pair, pair)], cosines[np.ix_(pair, seen.floors)])[0]
-    is_along = np.abs(parts) > _PARALLEL
-    gains = _static_gains(seen, pair) / np.where(is_along, parts, np.inf)
+    return _static_gains(seen, pair) / np.where(np.abs(parts) > _PARALLEL, parts, np.nan)
+
+
+def _signs(gains: Float[np.ndarray, "floors"]) -> Float[np.ndarray, "floors"] | None:
+    """1, -1, or 0 if unclear. None if most are unclear, as when the records hide a first mode."""
     is_clear = np.abs(np.abs(gains) - 1) < _GAIN_ERROR
-    return np.sign(gains) * is_clear if is_clear.sum() > 0.75 * is_along.sum() else None
+    is_decided = is_clear.sum() > 0.75 * np.isfinite(gains).sum()
+    return np.where(is_clear, np.sign(gains), 0) if is_decided else None
+
+
+def _wrong_gains(
+    gains: dict[int, np.ndarray], shares: Float[np.ndarray, "floors"]
+) -> Iterator[Fault]:
+    """Bases from which floors at several heights all have one gain, which is far from 1."""
+    for base, values in gains.items():
+        along = values[np.isfinite(values)]
+        if len(set(shares[np.isfinite(values)])) > 1 and np.ptp(along) < 0.3 * abs(along.mean()):
+            gain = abs(along.mean())
+            if abs(gain - 1) > _GAIN_ERROR:
+                what = (
+                    f"seems to have a wrong gain or unit: in slow motion the floors move {gain:.2g}"
+                )
+                yield Fault(base, f"{what} times as much", is_to_blame=not 1 / 3 < gain < 3)
 
 
 def _against_ground(seen: Evidence, signs: dict[int, np.ndarray]) -> Iterator[Fault]:
@@ -131,7 +150,7 @@ class _Vertical(NamedTuple):
     """Channels above each other, with their lowest mode, and the spectra below its frequency."""
 
     channels: Int[np.ndarray, "n"]
-    shares: Float[np.ndarray, "n"] | None  # of the height, if the mode must grow with it
+    shares: Float[np.ndarray, "n"]  # of the height
     shape: Float[np.ndarray, "n"]
     noise: Float[np.ndarray, "n"]
     slow: Spectra
@@ -140,19 +159,17 @@ class _Vertical(NamedTuple):
         clear = np.abs(self.shape) > np.maximum(3 * self.noise, 0.02 * np.abs(self.shape).max())
         if len(set(np.sign(self.shape[clear]))) > 1:
             yield from self._reversed(names)
-        elif self.shares is not None:
-            yield from self._misplaced(self.shares)
+        else:
+            yield from self._misplaced()
 
     def _reversed(self, names: list[str]) -> Iterator[Fault]:
         """The side of the node that has fewer channels, unless this is a higher mode after all."""
         size = np.abs(self.shape) / np.abs(self.shape).max()
         sides = sorted([np.flatnonzero(self.shape > 0), np.flatnonzero(self.shape < 0)], key=len)
         leaders = [side[size[side].argmax()] for side in sides]
-        doubt = _agreement(*self.slow[:, leaders].T)
-        if self.shares is not None:
-            doubt += 2 * (_shrinkage(size, self.shares).max() > _IN_ORDER)
-            doubt += (size > self.shares**0.5 + _IN_ORDER).any()
-        if doubt > 0:
+        shrinks = _shrinkage(size, self.shares).max() > _IN_ORDER
+        bulges = (size > self.shares**0.5 + _IN_ORDER).any()
+        if shrinks or bulges + _agreement(*self.slow[:, leaders].T) > 0:
             return
         if len(sides[0]) == len(sides[1]):
             one, other = self.channels[leaders]
@@ -162,9 +179,9 @@ class _Vertical(NamedTuple):
             what = "seems reversed: in the first mode it moves against the others"
             yield from (Fault(channel, what) for channel in self.channels[sides[0]])
 
-    def _misplaced(self, shares: Float[np.ndarray, "n"]) -> Iterator[Fault]:
+    def _misplaced(self) -> Iterator[Fault]:
         """In turn, the channel that clashes most, or else the furthest from a straight line."""
-        size, kept = np.abs(self.shape), np.arange(len(shares))
+        size, shares, kept = np.abs(self.shape), self.shares, np.arange(len(self.shares))
         while True:
             margin = _OUT_OF_ORDER + 3 * self.noise[kept].max() / size[kept].max()
             clashes = _shrinkage(size[kept], shares[kept]) > margin

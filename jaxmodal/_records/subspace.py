@@ -1,9 +1,9 @@
 """The poles in records, by subspace identification with canonical variates.
 
-The method is that of Van Overschee and De Moor (1996), with the ground as a measured input, and
-the covariances summed over spectral lines as in Cauberghe (2004). Keeping only the lowest lines is
-then an ideal decimation, so each mode is seen at several rates, and giving the lines random
-weights is a bootstrap. A pole counts if it stays put under both, and as the model's order changes.
+The ground is a measured input, and the covariances are summed over spectral lines. Keeping only the
+lowest lines is then an ideal decimation, so each mode is seen at several rates, and giving the
+lines random weights is a bootstrap. A pole counts if it stays put under both, and as the model's
+order changes. docs/records.md says why no library does this for us.
 """
 
 from typing import NamedTuple
@@ -188,7 +188,7 @@ class _Band:
         correlation = solve_triangular(scale, root[past.stop :, past], lower=True)
         squares, variates = (x[..., ::-1] for x in np.linalg.eigh(correlation @ correlation.T))
         if self.order is None:
-            # Canonical correlations of pure noise end here (Wachter, 1980).
+            # Canonical correlations of pure noise end here, by Wachter's law.
             q, p = np.minimum(np.array(correlation.shape) / (1.8 * self.lines - past.start), 1)
             edge = np.sqrt(p * (1 - q)) + np.sqrt(q * (1 - p))
             self.order = min(int(np.sum(squares > edge**2)), _HIGHEST_ORDER)

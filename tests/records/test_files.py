@@ -116,6 +116,8 @@ STAMPS = [f"2024-01-31T12:00:{t:05.2f}" for t in T]
             {},
         ),
         (table("time,base_g,other,roof_g", T + 1.7e9, A / G, ["ok"] * len(T), B / G), {}),
+        (table("Time,base,roof\nms,g,gal", (1000 * T).round(), A / G, 100 * B), {}),
+        (table("time,base（g）,roof（g）", T, A / G, B / G), {}),
         (table("base,roof", A, B), {"dt": 0.02, "unit": "m/s/s"}),
         (table("", T, A, B, separator=" "), {"unit": "m s-2"}),
         (table("", 4 * A, 4 * B), {"dt": 0.02, "unit": "0.25 m/s2"}),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxmodal as jm
-from tests.records.shaken import DAMPING, DT, block, tower
+from tests.records.shaken import DAMPING, DT, block, chain, shake, tower
 
 NAMES = ["base", "third", "sixth", "ninth", "roof"]
 
@@ -94,6 +94,8 @@ def noise_like(x):
     ("column", "spoil", "words"),
     [
         (2, lambda x: 0 * x + 0.3, "sixth is dead"),
+        (2, lambda x: x * (np.arange(len(x)) < 700), "sixth is dead from sample 700"),
+        (0, lambda x: x / 9.81, "base seems to have a wrong gain or unit"),
         (2, noise_like, "sixth reads next to nothing"),
         (4, lambda x: x.clip(-0.6 * x.max(), 0.6 * x.max()), "roof is clipped"),
         (1, lambda x: 100 * x, "third peaks .* times above all others"),
@@ -127,6 +129,20 @@ def test_a_channel_that_points_the_other_way_is_no_fault():
     is_turned = np.isin(np.arange(len(channels)), [0, 6])
     turned = jm.Channels(channels.height, channels.x, channels.y, channels.angle + 180 * is_turned)
     assert jm.identify(building, turned, records * (1 - 2 * is_turned), DT).warnings == ()
+
+
+def test_the_nodes_of_a_span_are_no_fault():
+    span, stiffness = jm.Structure(np.arange(13), None, "pinned-pinned"), 1500 * chain(11)
+    stiffness[-1, -1] *= 2
+    # The last station is fixed, so a line without it moves alike.
+    true = shake(jm.Structure.uniform(11), [2, 5, 7, 10], stiffness, np.eye(11), ambient=True)
+    modes = jm.identify(span, true.sensors, true.acceleration, DT)
+    assert_true(modes, true, np.s_[:], 3)
+
+
+def test_coarse_digits_are_neither_dead_nor_clipped():
+    line, heights, records, _ = tower().arguments
+    assert jm.identify(line, heights, np.rint(3 * records) / 3, DT).warnings == ()
 
 
 def test_centimetres_taken_for_metres_are_absurd():

@@ -23,12 +23,12 @@ from jaxmodal.io._meaning.loaded import FilePath
 from jaxmodal.io._notes import Doubt, idle_notes, told
 from jaxmodal.io._open import open_tables
 from jaxmodal.io._records.agencies import read_agency_file
-from jaxmodal.io._records.tables import compact, traces_in
+from jaxmodal.io._records.tables import traces_in
 from jaxmodal.io._records.traces import Trace, on_one_clock, size_of
 from jaxmodal.io._tables.directions import Frame, checked_direction
 from jaxmodal.io._tables.headers import PLACING, Role
 from jaxmodal.io._tables.table import Column, Table, names
-from jaxmodal.io._words import fold, listed
+from jaxmodal.io._words import fold, key, listed
 
 _UNITS = "such as g, gal, cm/s2 or m/s2, or the size of a count, as in '2.4e-6 m/s2'"
 _UNSTATED = ("", "unknown", "?", "-", "count", "counts")
@@ -115,8 +115,8 @@ def records_of(
     if table:
         table, traces = _matched(table, traces, notes)
         table, sensors, signs = _placed(table, structure, checked_direction(direction))
-        by_name = {compact(x.names[0]): x for x in traces}
-        traces = [by_name[compact(name)] for name in _naming(table).labels]
+        by_name = {key(x.names[0]): x for x in traces}
+        traces = [by_name[key(name)] for name in _naming(table).labels]
         stated = [""] * len(traces)
         for column in (c for c in table.columns if fold(c.name) in ("unit", "units")):
             # The size of a count has had its unit moved to the column's head.
@@ -171,11 +171,11 @@ def _matched(table: Table, traces: list[Trace], notes: list[str]) -> tuple[Table
     """The rows that have a record and a height, and their traces under the rows' names."""
     known: dict[str, list[Trace]] = {}
     for trace in traces:
-        for name in {compact(x) for x in trace.names}:
+        for name in {key(x) for x in trace.names}:
             known.setdefault(name, []).append(trace)
     labels, rows = _naming(table).labels, dict[Trace, int]()
     for row, label in enumerate(labels):
-        found = known.get(compact(label), [])
+        found = known.get(key(label), [])
         if len(found) > 1:
             raise table.error(
                 f"{label!r} could be a channel of {listed(x.source for x in found)}; give the "

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from jaxmodal.io._notes import Doubt
 from jaxmodal.io._records.traces import Trace, size_of
 from jaxmodal.io._tables.table import Column, Table
-from jaxmodal.io._words import fold, listed
+from jaxmodal.io._words import fold, key, listed
 
 _TIME = re.compile(
     r"(?:t|(?:date ?|elapsed )?time(?: ?stamp)?|sec|seconds|zeit|temps|tiempo|tempo|时间|時間)"
@@ -40,7 +40,7 @@ def traces_in(table: Table, path: Path, dt: float | None, wanted: Sequence[str])
             continue
         name, unit = _name_and_unit(column)
         names = (name, column.name, *[path.stem, path.name] * (len(channels) == 1))
-        if wanted and not {compact(x) for x in names} & set(map(compact, wanted)):
+        if wanted and not {key(x) for x in names} & set(map(key, wanted)):
             unlisted.append(column.name)
             continue
         seconds, date = times[clock] if clock else (np.arange(len(table.lines)) * (dt or 0), None)
@@ -53,11 +53,6 @@ def traces_in(table: Table, path: Path, dt: float | None, wanted: Sequence[str])
             table.notes.append(Doubt(f"{table.source}: {column.name} is empty, and is left out"))
     if unlisted:
         table.note(f"left out {listed(unlisted)}: not in the channel table")
-
-
-def compact(name: str) -> str:
-    """The form in which the names of channels are compared."""
-    return re.sub(r"[\s_]", "", fold(name))
 
 
 def _with_header(table: Table, dt: float | None, wanted: Sequence[str]) -> Table:
