@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from jaxmodal._structures.building import Building
+from jaxmodal._structures.plans import rectangle
 
 KINDS = (
     *("frame", "off-centre core", "skew walls", "podium", "weak side", "equal pairs", "setback"),
@@ -36,8 +37,8 @@ class Truth:
     plan: np.ndarray
 
     def save(self, path: Path) -> None:
-        names = ("heights", "mass", "inertia", "centres", "supports")
-        floors = {name: getattr(self.building, name) for name in names}
+        names = ("heights", "mass", "inertia", "centres", "supports", "outline")
+        floors = {x: value for x in names if (value := getattr(self.building, x)) is not None}
         np.savez_compressed(
             path, shapes=self.shapes, frequencies=self.frequencies, plan=self.plan, **floors
         )
@@ -46,7 +47,7 @@ class Truth:
     def load(path: Path) -> "Truth":
         with np.load(path) as file:
             floors = [file[name] for name in ("heights", "mass", "inertia", "centres")]
-            building = Building(*floors, str(file["supports"]))
+            building = Building(*floors, str(file["supports"]), outline=file.get("outline"))
             return Truth(building, file["shapes"], file["frequencies"], file["plan"])
 
 
@@ -255,6 +256,7 @@ def _upright(
         mass * (extent**2).sum(axis=1) / 12,
         corners.mean(axis=1) + stray * extent,
         "flexible-free" if kind == "isolated" else "fixed-free",
+        outline=rectangle(corners.mean(axis=1), extent),
     )
     moves = int(kind != "isolated")
     for node in model.nodes[0].values():

@@ -11,7 +11,7 @@ from scipy.stats import gmean
 
 import jaxmodal as jm
 from experiments.building_generator import Truth, generate
-from jaxmodal._structures.plans import rectangle
+from jaxmodal._structures.building import moved_to
 
 KINDS = ("frame", "off-centre core", "skew walls", "podium", "weak side", "equal pairs", "setback")
 SEED, MODES, FLOORS, NOISE = 301, 9, 4, 0.02
@@ -25,8 +25,8 @@ def equally_spaced(truth: Truth) -> jm.Channels:
     return jm.Channels(np.repeat(heights[floors], 3), *np.tile(walls, FLOORS))
 
 
-def error(truth: Truth, channels: jm.Channels, draws: int) -> float:
-    """The mean 1 - MAC of `beam`."""
+def error(truth: Truth, channels: jm.Channels, draws: int) -> list[float]:
+    """The mean 1 - MAC of `beam`, and its relative error in the drift at the storeys' corners."""
     building, shapes = truth.building, truth.shapes[..., :MODES]
     shapes = shapes / np.linalg.norm(building.balanced(shapes), axis=0)
     exact = building.locate(channels).read(shapes.reshape(-1, MODES))
@@ -34,7 +34,13 @@ def error(truth: Truth, channels: jm.Channels, draws: int) -> float:
     hertz = truth.frequencies[:MODES]
     result = jm.expand(building, channels, noisy, NOISE, "beam", frequencies=hertz)
     macs = [np.diag(jm.mac(building.balanced(x), building.balanced(shapes))) for x in result.mean]
-    return float(1 - np.mean(macs))
+    drift = np.diff(shapes, axis=0) / np.diff(building.heights)[:, None, None]
+    to_corners = moved_to(building.storey_corners)[:, :, :2]
+    missed, whole = (
+        np.sum((to_corners @ x[..., None, :, :]) ** 2, axis=(-4, -3, -2))
+        for x in (result.drift - drift, drift)
+    )
+    return [1 - np.mean(macs), np.sqrt(np.mean(missed / whole))]
 
 
 def main() -> None:
@@ -42,15 +48,17 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=4)
     parser.add_argument("--folder", type=Path, help="keeps the buildings")
     options = parser.parse_args()
-    print("| building | placed | equal spacing |\n| --- | --- | --- |")
-    rows = []
+    print("| building | placed | its drift | equal spacing | its drift |\n" + "| --- " * 5 + "|")
+    rows, line = [], "| {} | {:.4f} | {:.1%} | {:.4f} | {:.1%} |"
     for kind in KINDS:
         truth = generate(kind, SEED, options.folder)
-        truth.building.outline = rectangle(truth.plan.mean(axis=0), np.ptp(truth.plan, axis=0))
-        placed = jm.place_sensors(truth.building, MODES, 3 * FLOORS, noise=NOISE)
-        rows.append([error(truth, x, options.draws) for x in (placed, equally_spaced(truth))])
-        print(f"| {kind} | {rows[-1][0]:.4f} | {rows[-1][1]:.4f} |", flush=True)
-    print("| geometric mean | {:.4f} | {:.4f} |".format(*gmean(rows)))
+        layouts = (
+            jm.place_sensors(truth.building, MODES, 3 * FLOORS, noise=NOISE),
+            equally_spaced(truth),
+        )
+        rows.append([x for channels in layouts for x in error(truth, channels, options.draws)])
+        print(line.format(kind, *rows[-1]), flush=True)
+    print(line.format("geometric mean", *gmean(rows)))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ sensors have 2% of noise and of error in gain.
 import argparse
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import chain, product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -22,7 +23,7 @@ from benchmarks.harness import print_table
 from experiments.model_generator import KINDS, Case, generate
 from jaxmodal._methods.model import orthogonality
 
-PARTS = ("measured", "simulated", "choices", "storeys")
+PARTS = ("measured", "simulated", "choices", "warnings", "storeys")
 COUNTS = (6, 10, 16)
 NOISE, GAIN_ERROR, FREQUENCY_ERROR = 0.02, 0.02, 0.005
 COLUMNS = ("guyan", "dynamic", "serep", "paired mode", "model", "model, no frequencies")
@@ -121,7 +122,8 @@ def measured(folder: Path, layouts: int) -> Iterator[list[object]]:
                 mean, std, truth = means[-2][rows[rest]], std[rows[rest]], shapes[rest]
                 covered = [jm.coverage(mean, x, truth) for x in (np.hypot(std, noise[rest]), std)]
                 scores.append([*(error(x[rows[rest]], truth) for x in means), *np.mean(covered, 1)])
-            yield [name, count, *cells(scores)]
+            paired_error, own_error = np.median(scores, axis=0)[3:5]
+            yield [name, count, *cells(scores), f"{own_error / paired_error:.2f}"]
 
 
 def simulated(folder: Path, layouts: int) -> Iterator[list[object]]:
@@ -174,6 +176,25 @@ def choices(folder: Path, layouts: int) -> Iterator[list[object]]:
             yield row
 
 
+def warned(folder: Path, layouts: int) -> Iterator[list[object]]:
+    """How often "dynamic" warns of a mode, and "serep" of a fit, by its true error."""
+    found: dict[str, list[tuple[float, bool]]] = {"dynamic": [], "serep": []}
+    random = np.random.default_rng(0)
+    for case, count in product(chain(*families(folder, layouts).values()), COUNTS):
+        rows, shapes, noise, hertz = measure(case, count, random)
+        for method, own in found.items():
+            result = jm.expand(case.model, rows, shapes, noise, method, frequencies=hertz)
+            mean, truth = result.mean[case.candidates], case.shapes[case.candidates]
+            errors = np.sum((mean - truth) ** 2, axis=0) / np.sum(truth**2, axis=0)
+            text = " ".join(x for x in result.warnings if "ill-conditioned" in x)
+            by_mode = [(x, f"mode {k}" in text) for k, x in enumerate(errors, start=1)]
+            own += by_mode if method == "dynamic" else [(errors.max(), bool(text))]
+    for method, own in found.items():
+        errors, is_warned = np.transpose(own)
+        sizes = np.digitize(errors, [0.03, 1, 10])
+        yield [method, *(f"{is_warned[sizes == k].mean():.0%}" for k in range(4))]
+
+
 def storeys(folder: Path) -> Iterator[list[object]]:
     """Each of the 18-storey frame's six floors is predicted from the other five."""
     model, floors = read_model(folder), read_table(folder / "modes.csv")["floor"]
@@ -207,6 +228,7 @@ def main() -> None:
     warnings.simplefilter("ignore", jm.ModalWarning)
     if "measured" in given.parts:
         header = ["noise", "channels", *COLUMNS, "in band with noise", "in band alone"]
+        header.append("model / paired, in medians")
         print_table(header, measured(given.folder / "gatech-footbridge", given.layouts))
     if "simulated" in given.parts:
         header = ["structure", "sensors", *COLUMNS, "in band", "rotations: model (best other)"]
@@ -215,6 +237,9 @@ def main() -> None:
         header = ["structure", "sensors", "placed", "effective independence", "random"]
         header.append("random, no orthogonality")
         print_table(header, choices(given.folder / "gatech-footbridge-coarse", given.layouts))
+    if "warnings" in given.parts:
+        header = ["method", "error below 0.03", "up to 1", "up to 10", "above"]
+        print_table(header, warned(given.folder / "gatech-footbridge-coarse", given.layouts))
     if "storeys" in given.parts:
         header = ["method", "mode 1", "mode 2", "mode 3", "in band"]
         print_table(header, storeys(given.folder / "edefense-18-storey"))

@@ -72,7 +72,12 @@ def place_sensors(
     else:
         loaded, kept = _line(structure, floors, supports, keep)
     forbidden = _labels(forbid) if own else parse_numbers("--forbid", forbid) or []
-    chosen = placement.place_sensors(loaded, modes, count, keep=kept, forbid=forbidden, noise=noise)
+    chosen, search = placement.placed(loaded, modes, count, kept, forbidden, noise)
+    if search and count > len(kept):
+        what = "the corners' motion and drift" if loaded.kind == "building" else "the shapes"
+        other = "the kept sensors alone" if len(kept) else "as many sensors placed at random"
+        gain = f"{search.gain():z.0%} less error in {what} than with {other}"
+        print(f"expected gain: {gain}", file=sys.stderr)
     if unseen := loaded.blind_spot(loaded.locate(chosen)):
         print(f"warning: these sensors cannot see {unseen}; raise --count", file=sys.stderr)
     staying = list(loaded.locate(kept).names) if len(kept) else []

@@ -1,5 +1,6 @@
 """Where sensors should go."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 
 import jaxmodal as jm
 from experiments import compare_layouts
-from jaxmodal._analysis.sensor_search import Belief, choose
+from jaxmodal._analysis.sensor_search import Belief, Choice, choose
 from jaxmodal._cli.app import app
 
 
@@ -30,7 +31,10 @@ def test_no_exchange_of_one_sensor_lowers_the_variance_that_dense_conditioning_f
     gain = belief.gains()[7]
     assert variance([3]) - variance([7]) == pytest.approx(gain - belief.gains()[3])
     found = choose([belief], kept=1, count=4, exchange=True)
-    assert found[0] == 0
+    assert found[0] == 0 and belief.variance(found) == pytest.approx(variance(found))
+    as_matrix = Belief(mean, covariance.reshape(2, 12, 2, 12), np.eye(12), np.diag(weights), noise)
+    gain = Choice([as_matrix], 12, 1, found).gain()
+    assert gain == pytest.approx(1 - np.sqrt(variance(found) / variance([0])))
     neighbours = [[0, *x] for x in combinations(range(1, 12), 3) if len(set(x) & set(found)) >= 2]
     assert variance(found) == pytest.approx(min(map(variance, neighbours)), rel=1e-4)
 
@@ -61,7 +65,9 @@ def test_effective_independence_keeps_the_rows_that_span_the_model():
 
 def test_the_command_prints_the_same_heights(paper):
     arguments = "place-sensors --floors 53 --modes 5 --count 4 --keep 10 --forbid 52,53 --noise 5%"
-    header, *rows = CliRunner().invoke(app, arguments).stdout.splitlines()
+    run = CliRunner().invoke(app, arguments)
+    header, *rows = run.stdout.splitlines()
+    assert re.search(r"expected gain: [1-9]\d% less error .* kept sensors alone", run.stderr)
     expected = jm.place_sensors(paper.structure, 5, 4, keep=10, forbid=[52, 53], noise="5%")
     assert header == "height,sensor"
     assert rows == [f"{height:g},{'kept' if height == 10 else 'new'}" for height in expected]

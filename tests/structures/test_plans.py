@@ -75,3 +75,21 @@ def test_the_drawn_columns_are_upright_and_the_floors_have_their_plans(tmp_path)
 def test_bad_plans(outline, message):
     with pytest.raises(jm.InputError, match=message):
         stepped(outline)
+
+
+def test_channels_are_placed_on_each_floors_own_walls():
+    chosen = jm.place_sensors(stepped(), modes=3, count=14)
+    for height, plan in zip(HEIGHTS[1:], (PODIUM, TOWER, ELL), strict=True):
+        own, middles = chosen[chosen.height == height], (plan + np.roll(plan, 1, axis=0)) / 2
+        assert sorted(zip(own.x, own.y, strict=True)) == sorted(map(tuple, middles))
+
+
+def test_a_study_keeps_the_plans(tmp_path):
+    channels = [
+        {"height": [8, 12], "x": x, "y": 0, "direction": d}
+        for x, d in [(0, "X"), (0, "Y"), (9, "Y")]
+    ]
+    structure = {"building": stepped(), "truth": twisted(stepped()).mean}
+    study = {"realizations": 1, "modes": 1, "noise": 0.02, "methods": "spline"}
+    jm.study.run(study | {"sensors": channels, "structure": structure}, tmp_path, workers=1)
+    assert np.array_equal(jm.study.load(tmp_path).structure.outline, stepped().outline)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxmodal._analysis.sensor_search import Choice
 from jaxmodal._errors import InputError, check_count
 from jaxmodal._methods.method import is_physics
 from jaxmodal._progress import showing_progress
@@ -49,6 +50,20 @@ def place_sensors(
         All the sensors from the lowest up: their heights, or for a building `Channels`. For a
         model, their labels or else their rows.
     """
+    with showing_progress(progress):
+        return placed(structure, modes, count, keep, forbid, noise, physics)[0]
+
+
+def placed(
+    structure: AnyStructure,
+    modes: int,
+    count: int,
+    keep: ArrayLike | Channels,
+    forbid: ArrayLike,
+    noise: float | str,
+    physics: "Physics | None" = None,
+) -> tuple[Any, Choice | None]:
+    """The sensors, and any search that found them."""
     if not isinstance(structure, AnyStructure):
         raise InputError(
             f"expected a jaxmodal.Structure, Building or Model, not {type(structure).__name__}"
@@ -60,5 +75,4 @@ def place_sensors(
     if stated.size.ndim or np.isnan(stated.size):
         raise InputError(f"noise must be one number or percentage, not {noise!r}")
     kind = module_for_kind(__name__, structure.kind)
-    with showing_progress(progress):
-        return kind.place(structure, modes, count, keep, forbid, stated, physics)
+    return kind.place(structure, modes, count, keep, forbid, stated, physics)

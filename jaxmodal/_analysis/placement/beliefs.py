@@ -4,11 +4,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 from threadpoolctl import threadpool_limits
 
-from jaxmodal._analysis.placement.limits import FEW_SENSORS, NOISE_RANGE
-from jaxmodal._analysis.sensor_search import Belief, choose
+from jaxmodal._analysis.placement.limits import FEW_SENSORS, MOST_CANDIDATES, NOISE_RANGE
+from jaxmodal._analysis.sensor_search import Belief, Choice, choose
 from jaxmodal._compute.lanes import run_compiled
 from jaxmodal._compute.small import rows_of
 from jaxmodal._physics.frame import read_by
@@ -16,7 +16,11 @@ from jaxmodal._physics.modes import candidates, solve
 from jaxmodal._physics.physics import Physics
 from jaxmodal._physics.prior import Bank, Prior, System
 from jaxmodal._physics.priors.beam import beam_physics
+from jaxmodal._physics.space import Space
+from jaxmodal._results.wireframe import evenly
+from jaxmodal._structures.building import Building, moved_to
 from jaxmodal._structures.noise import Noise
+from jaxmodal._structures.plans import shared_plans
 
 _DRAWS = 256  # from a prior that has no bank
 _JOINT_MODES = 8
@@ -32,7 +36,7 @@ def chosen_by(
     kept: int,
     count: int,
     stated: Noise,
-) -> Int[np.ndarray, "count"]:
+) -> Choice:
     """Which of these places, of which the first are `kept`, leave the least variance."""
     physics = physics or beam_physics(structure, modes)
     with jax.enable_x64(True), threadpool_limits(1):
@@ -40,9 +44,8 @@ def chosen_by(
         physics._check(prior)
         prior = jax.device_get(prior._replace(bank=prior.bank or _drawn_bank(prior)))
         reader, _ = read_by(structure, space, places)
-        edges = np.r_[-np.inf, (space.nodes[1:] + space.nodes[:-1]) / 2, np.inf]
-        shares = np.histogram(space.stations, edges)[0] / len(space.stations)
-        weights = prior.system.weights if structure.kind == "model" else shares
+        weights: Any = prior.system.weights if structure.kind == "model" else _shares(space)
+        squares = _at_corners(structure, space) if structure.kind == "building" else []
         is_few, beliefs = count <= FEW_SENSORS, []
         groups = -(-modes // _JOINT_MODES) if is_few and prior.choices is not None else modes
         for group in np.array_split(np.arange(modes), groups):
@@ -50,10 +53,33 @@ def chosen_by(
             mean, covariance, peaks = moments(prior, group, reader)
             unit = peaks if stated.is_share else np.full(len(group), len(space.stations) ** 0.5)
             noise = np.clip(stated.size * unit, *NOISE_RANGE)
-            beliefs.append(
-                Belief(mean, covariance, reader, np.tile(weights, len(space.to_user)), noise)
-            )
-        return choose(beliefs, kept, count, exchange=is_few)
+            if squares:  # the errors of both count, each relative to this mode's own
+                weights = sum(x / np.sum(x * covariance[0, :, 0]) for x in squares)
+            beliefs.append(Belief(mean, covariance, reader, weights, noise))
+        return Choice(beliefs, len(places), kept, choose(beliefs, kept, count, exchange=is_few))
+
+
+def _shares(space: Space) -> Float[np.ndarray, "nodes"]:
+    """Of the stations, that lie nearest to each node."""
+    edges = np.r_[-np.inf, (space.nodes[1:] + space.nodes[:-1]) / 2, np.inf]
+    return np.histogram(space.stations, edges)[0] / len(space.stations)
+
+
+def _at_corners(building: Building, space: Space) -> list[Float[np.ndarray, "freedoms freedoms"]]:
+    """The squares of the floors' motion and of the storeys' drift, summed over their corners."""
+    floors = evenly(len(building.heights), MOST_CANDIDATES)
+    heights, plans = building.heights[floors], building.floor_corners[floors]
+    motion = space.read(np.eye(len(space.nodes)), heights)
+    squares = []
+    for reads, corners in (
+        (motion, plans),
+        (np.diff(motion) / np.diff(heights), shared_plans(plans)),
+    ):
+        sways = (moved_to(corners) @ space.to_user)[..., :2, :]
+        blocks = np.einsum("fcda,fcdb->fab", sways, sways)
+        square = np.einsum("mf,fab,nf->ambn", reads, blocks, reads, optimize=True)
+        squares.append(square.reshape(3 * len(reads), -1))
+    return squares
 
 
 def _drawn_bank(prior: Prior) -> Bank:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._analysis.placement.beliefs import chosen_by
 from jaxmodal._analysis.placement.limits import MOST_CANDIDATES, forbidden_stations, new_sensors
+from jaxmodal._analysis.sensor_search import Choice
 from jaxmodal._errors import InputError, check_count
 from jaxmodal._physics.priors.beam import MOST_BUILDING_MODES
 from jaxmodal._results.wireframe import evenly
@@ -24,7 +25,7 @@ def place(
     forbid: ArrayLike,
     stated: Noise,
     physics: Any,
-) -> Channels:
+) -> tuple[Channels, Choice | None]:
     """All the channels, from the lowest up."""
     check_count("modes", modes, most=MOST_BUILDING_MODES)
     has_kept = isinstance(keep, Channels) or np.size(keep) > 0
@@ -32,11 +33,12 @@ def place(
     staying = len(kept) if kept else 0
     needed = new_sensors(count, staying)
     if kept and not needed:
-        return kept[np.argsort(kept.height, kind="stable")]
+        return kept[np.argsort(kept.height, kind="stable")], None
     walls = _along_walls(building, forbid, needed)
     candidates = kept.joined(walls) if kept else walls
-    chosen = candidates[chosen_by(physics, building, candidates, modes, staying, count, stated)]
-    return chosen[np.argsort(chosen.height, kind="stable")]
+    choice = chosen_by(physics, building, candidates, modes, staying, count, stated)
+    chosen = candidates[choice.chosen]
+    return chosen[np.argsort(chosen.height, kind="stable")], choice
 
 
 def _along_walls(building: Building, forbid: ArrayLike, needed: int) -> Channels:

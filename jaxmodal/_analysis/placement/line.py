@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxmodal._analysis.placement.beliefs import chosen_by
 from jaxmodal._analysis.placement.limits import MOST_CANDIDATES, forbidden_stations, new_sensors
+from jaxmodal._analysis.sensor_search import Choice
 from jaxmodal._errors import InputError, as_numbers, check_count
 from jaxmodal._physics.priors.beam import HIGHEST_MODE
 from jaxmodal._results.wireframe import evenly
@@ -24,12 +25,13 @@ def place(
     forbid: ArrayLike,
     stated: Noise,
     physics: Any,
-) -> Float[np.ndarray, "count"]:
+) -> tuple[Float[np.ndarray, "count"], Choice]:
     """The heights of all the sensors, ascending."""
     check_count("modes", modes, most=HIGHEST_MODE)
     kept = structure.locate(keep).places if as_numbers("keep", keep).size else np.empty(0)
     heights = np.append(kept, _candidates(structure, kept, forbid, new_sensors(count, len(kept))))
-    return np.sort(heights[chosen_by(physics, structure, heights, modes, len(kept), count, stated)])
+    choice = chosen_by(physics, structure, heights, modes, len(kept), count, stated)
+    return np.sort(heights[choice.chosen]), choice
 
 
 def _candidates(

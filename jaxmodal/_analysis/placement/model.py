@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from jaxmodal._analysis.placement.beliefs import chosen_by
 from jaxmodal._analysis.placement.limits import FEW_SENSORS, NOISE_RANGE, new_sensors
-from jaxmodal._analysis.sensor_search import Belief, choose
+from jaxmodal._analysis.sensor_search import Belief, Choice, choose
 from jaxmodal._errors import InputError, check_count
 from jaxmodal._methods.model.basis import Basis
 from jaxmodal._methods.model.kernel import ERRORS, USUAL_ERROR, kernels_around
@@ -26,7 +26,7 @@ _MODES_PER_MODE, _FEWEST_MODES = 4, 64  # of the model's, which stand for all th
 
 def place(
     model: Model, modes: int, count: int, keep: Any, forbid: Any, stated: Noise, physics: Any
-) -> Any:
+) -> tuple[Any, Choice]:
     """Labels, or else rows, in the model's order. The variance is weighed by the mass."""
     check_count("modes", modes, most=_MOST_MODES)
     found = model.spectrum.modes(max(_FEWEST_MODES, _MODES_PER_MODE * modes))
@@ -44,8 +44,8 @@ def place(
         )
     rows = np.append(kept, _thinned(is_open, found.shapes, max(_MOST_CANDIDATES, 2 * needed)))
     if physics is not None:
-        chosen = chosen_by(physics, model, _places(model, rows), modes, len(kept), count, stated)
-        return _places(model, np.sort(rows[chosen]))
+        choice = chosen_by(physics, model, _places(model, rows), modes, len(kept), count, stated)
+        return _places(model, np.sort(rows[choice.chosen])), choice
 
     prior = Basis(model, model.locate(_places(model, rows[:1])), found, modes).prior
     size, beliefs = len(found.eigenvalues), []
@@ -64,7 +64,7 @@ def place(
         beliefs.append(Belief(mean, covariance, found.shapes[rows], np.ones(size), noise[None]))
     with threadpool_limits(1):
         chosen = choose(beliefs, len(kept), count, exchange=count <= FEW_SENSORS)
-    return _places(model, np.sort(rows[chosen]))
+    return _places(model, np.sort(rows[chosen])), Choice(beliefs, len(rows), len(kept), chosen)
 
 
 def _places(model: Model, rows: Rows) -> Any:
