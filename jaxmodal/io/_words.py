@@ -26,7 +26,7 @@ def key(label: str) -> str:
     text = re.sub(r"[\s_']", "", fold(label)).replace("story", "storey")
     if _WHOLE.fullmatch(text):
         return f"{float(text.replace(',', '.' if 'e' in text else '')):.15g}"
-    return re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0+$", "", text[:500])
+    return re.sub(r"(?<![\d.,])0+(?=\d)|(?<=\d)\.0*$", "", text[:500])
 
 
 def firsts(marks: Iterable[Hashable]) -> Int[np.ndarray, "marks"]:

@@ -81,6 +81,7 @@ AS_CLEAN = {
     "frequencies in names": f"z,Mode 1 (0.86 Hz),Mode 2 f=2.7Hz\n{BODY}",
     "frequencies as names": f"z,0.86 Hz,2.7 Hz\n{BODY}",
     "numbers as names": f"height,1,2\n{BODY}",
+    "numbers as names, with exponents": f"height,1E+00,2.0E+00\n{BODY}",
     "group above numbers": f",Mode,\nHeight,1,2\n{BODY}",
     "group above directions": f",Mode 1,Mode 2\nHeight,UX,UX\n{BODY}",
     "footnote": f"{CLEAN}Measured in 2024, by hand\n",

@@ -117,6 +117,6 @@ def _lists_modes(table: Table) -> bool:
 def _listed_modes(table: Table) -> Int[np.ndarray, "rows"]:
     """The mode that each row is about, or 0. Without numbers, the rows count them."""
     for column in table.having(Role.MODE)[:1]:
-        found = (re.fullmatch(r"\D*(\d{1,9})(?:\.0*)?", label) for label in column.labels)
+        found = (re.fullmatch(r"\D*(\d{1,9})", name) for name in column.keys)
         return np.array([int(x[1]) if x else 0 for x in found])
     return np.arange(1, len(table.lines) + 1)

@@ -163,7 +163,7 @@ def direction_column(table: Table) -> Column | None:
         name = fold(column.name)
         if column in shapes and not name.startswith("angle"):
             continue
-        labels = set(column.labels)
+        labels = set(column.keys)
         is_repeated = len(labels) < len(table.lines)
         is_across = has_plan and bool(labels & {"90", "270", "-90"})
         if column in shapes[:1]:  # an angle before the shapes is no phase
@@ -174,7 +174,7 @@ def direction_column(table: Table) -> Column | None:
         elif name in ("dof", "component", "comp") and is_repeated and are_freedoms(labels):
             places = table.having(Role.NAME, Role.FLOOR, Role.HEIGHT, Role.ELEVATION)
             is_one = len(places) > (name == "dof")
-        elif all(_PLAIN_DIRECTION.fullmatch(fold(label)) for label in labels):
+        elif all(_PLAIN_DIRECTION.fullmatch(label) for label in labels):
             is_signed = any(label.startswith(("+", "-")) for label in labels)
             is_one = is_repeated or is_signed or name in ("dof", "component", "comp", "axis")
         else:
@@ -188,7 +188,7 @@ def direction_column(table: Table) -> Column | None:
 def angle_measure(column: Column) -> str:
     """Numbers with no unit: "freedoms" if only 1 to 6, "radians" if small quarter turns."""
     labels = set(column.labels) - {""}
-    turns = np.array([abs(to_number(label) or 0) for label in labels]) / (np.pi / 2)
+    turns = np.array([abs(to_number(x.replace(",", ".")) or 0) for x in labels]) / (np.pi / 2)
     if turns.max() < 4.01 and ((turns > 0.5) & (abs(turns - turns.round()) < 0.002)).any():
         return "radians"
     return "freedoms" if are_freedoms(labels) else "degrees"

@@ -208,11 +208,11 @@ def _with_row_modes(table: Table) -> tuple[Table, Int[np.ndarray, "rows"] | None
     table, modes = csi.modal_rows(table), None
     if numbering := table.having(Role.MODE)[:1]:
         column = numbering[0]
-        found = {x: re.fullmatch(r"\D*(\d{1,9})(?:\.0*)?", x) for x in set(column.labels)}
-        for row in (row for row, label in enumerate(column.labels) if not found[label]):
+        found = {x: re.fullmatch(r"\D*(\d{1,9})", x) for x in set(column.keys)}
+        for row in (row for row, name in enumerate(column.keys) if not found[name]):
             raise table.error(f"{column.name} is {column.labels[row]!r}, not a mode's number", row)
-        numbers = {label: int(x[1]) for label, x in found.items() if x}
-        modes = np.array([numbers[label] for label in column.labels])
+        numbers = {name: int(x[1]) for name, x in found.items() if x}
+        modes = np.array([numbers[name] for name in column.keys])
     elif hertz := frequency_column(table):
         modes = inferences.modes_by_frequency(table, row_frequencies(hertz))
     if modes is not None and not any(map(is_value, table.having(Role.SHAPE))):

@@ -59,7 +59,9 @@ def is_bare_frequencies(row: Row, meanings: list[Meaning]) -> bool:
     modes = _mode_indices(meanings)
     under_modes = [text_of(row.at(index)) for index in modes]
     is_placed = any(meaning.role in (*PLACING, Role.NAME, Role.SENSOR) for meaning in meanings)
-    return is_placed and under_modes == row.texts and bool(bare_measure(under_modes))
+    return (
+        is_placed and sorted(under_modes) == sorted(row.texts) and bool(bare_measure(under_modes))
+    )
 
 
 def add_frequencies(
@@ -72,7 +74,7 @@ def add_frequencies(
     for row in sorted(rows, key=lambda row: measure_of_row(row) != "Hz"):
         found = _labelled_frequencies(row, len(meanings), modes)
         if not used and is_bare_frequencies(row, meanings):
-            measure = bare_measure(row.texts) or "Hz"
+            measure = bare_measure([text_of(row.at(index)) for index in modes]) or "Hz"
             found = {index: hertz_in(text_of(row.at(index)), measure) for index in modes}
             notes.append(
                 f"{source}: line {row.line} has no height, and is taken to be in {measure}"
@@ -89,7 +91,9 @@ def add_frequencies(
 
 
 def _mode_indices(meanings: list[Meaning]) -> list[int]:
-    return [k for k, x in enumerate(meanings) if x.role is Role.SHAPE and x.part == "value"]
+    """The columns of the modes, in the order of their numbers."""
+    found = [k for k, x in enumerate(meanings) if x.role is Role.SHAPE and x.part == "value"]
+    return sorted(found, key=lambda k: meanings[k].mode or 0)
 
 
 def with_list_apart(grid: Grid) -> list[Grid]:

@@ -21,7 +21,7 @@ from jaxmodal.io._tables.headers import (
     with_unit,
 )
 from jaxmodal.io._tables.titles import read_title
-from jaxmodal.io._words import fold
+from jaxmodal.io._words import fold, key
 
 _NO_UNIT = re.compile(r"[-–—/]*|text|units?:?|name|label|id|no\.?|nr\.?|#|yes/no")
 _STARTS_A_VALUE = re.compile(r"[+-]?[.,]?\d|#|(?:base|ground|roof)$")
@@ -79,7 +79,7 @@ def _header_score(row: Row) -> float:
         return 0
     measure = bare_measure(numbers)
     if all(map(_is_mode_number, numbers)):
-        is_header = numbers == ["1"] or all(float(a) < float(b) for a, b in pairwise(numbers))
+        is_header = numbers == ["1"] or all(int(key(a)) < int(key(b)) for a, b in pairwise(numbers))
         is_header &= len(numbers) > 1 or numbers == ["1"]
         return len(words) + len(numbers) / 2 if is_header else 0
     return len(words) + 0.5 if measure and not row.is_comment else 0
@@ -159,7 +159,7 @@ def meanings_of(
             meaning = Meaning(Role.SHAPE, hertz=hertz_in(name, measure))
         elif _is_mode_number(name):
             hertz = interpret(unit).hertz
-            meaning = Meaning(Role.SHAPE, mode=int(name.partition(".")[0]), hertz=hertz)
+            meaning = Meaning(Role.SHAPE, mode=int(key(name)), hertz=hertz)
         elif unit not in ("", "1"):
             meaning = with_unit(name, meaning, unit)
         meanings.append(meaning)
@@ -167,4 +167,6 @@ def meanings_of(
 
 
 def _is_mode_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[0-9]{1,3}(?:\.0)?", text))
+    """Such as 2, 2.0 and 2E+00. With more zeros, 2.00 is a frequency or a period."""
+    is_plain = re.fullmatch(r"\d{1,3}(?:\.0)?|[\d.]+e\+\d+", fold(text))
+    return bool(is_plain and re.fullmatch("[0-9]{1,3}", key(text)))

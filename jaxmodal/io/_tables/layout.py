@@ -146,7 +146,7 @@ def _columns(
     columns: list[Column] = []
     for index in range(width):
         label, meaning = (labels[index], meanings[index]) if labels[index:] else ("", Meaning())
-        cells, unit = [row.at(index) for row in body], "".join(units[index : index + 1])
+        cells, unit = [row.at(index) for row in body], "".join(units[index : index + 1]).strip("-")
         if label or any(cell != "" for cell in cells) or (columns and not any(labels)):
             columns.append(
                 _without_units(Column(label or f"column {index + 1}", cells, meaning, unit))
