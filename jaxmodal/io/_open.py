@@ -96,9 +96,7 @@ def _contents(file: File) -> Any:
     for name, signature in _NOT_READ.items():
         if re.search(signature, text[:20_000]):
             raise InputError(f"{file.path} is {name}, a format that is not read; {FORMATS}")
-    return read_by(_TEXT, lambda x: (re.match if x[1] == "A" else re.search)(x, text)) or (
-        sections_of(file.path, text)
-    )
+    return read_by(_TEXT, lambda x: re.search(x, text)) or sections_of(file.path, text)
 
 
 def _tables(path: Path, contents: Sequence[Grid | Text], decimal: str | None) -> Sheets:

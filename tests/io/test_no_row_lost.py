@@ -131,6 +131,13 @@ def test_a_node_number_however_a_spreadsheet_shows_it(rows):
     assert read_modes(file(rows), nodes=file("node,z|12,3|1200,6", "n.csv")).heights == [6]
 
 
+def test_a_list_of_channels_adds_what_a_row_lacks():
+    nodes = file("sensor,x,y,direction|A,7,9,Y", "n.csv")
+    building = jm.Building([0, 3], [1], [90])
+    found = read_channels(file("sensor,z,y,phi1|A,3,2,1"), building, nodes=nodes).channels
+    assert (found.x, found.y, found.angle) == (7, 2, 90)
+
+
 def test_a_plan_for_each_floor():
     floors = "height,mass,x,y,Width (mm),Depth (mm)|4,12,20,10,40000,20000|8,12,5,5,10000,10000"
     building = read_building(file(floors.replace("height", "height (m)")))

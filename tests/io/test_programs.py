@@ -11,9 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from typer.testing import CliRunner
 
 import jaxmodal as jm
 from jaxmodal import _limits
+from jaxmodal._cli.app import app
 from jaxmodal.io import read_channels, read_dof_modes, read_model, read_modes, read_structure
 from tests.io.test_buildings import workbook
 from tests.io.test_formats import GEOMETRY, UFF, dataset, integers, save_version_73, uff_mode
@@ -91,6 +93,15 @@ def test_coordinates_that_may_be_in_a_nodes_own_system_warn():
         assert read_modes(name, direction="x").heights.tolist() == [3, 6]
     nodes = file("node,z|10,12|20,15")
     assert read_modes(name, direction="x", nodes=nodes).heights.tolist() == [12, 15]
+
+
+def test_the_command_counts_that_doubt_among_its_warnings():
+    system = dataset(2420, "1", "Part", integers(1, 0, 8), "A", "1 0 0", "0 1 0", "0 0 1", "0 0 9")
+    name = file(system + GEOMETRY[2411] + uff_mode(55, 1, np.ones((2, 3))), "a.uff")
+    arguments = ["expand", name, "--floors", "6", "--direction", "x", "--method", "spline"]
+    with pytest.warns(jm.ModalWarning):
+        printed = CliRunner().invoke(app, arguments, catch_exceptions=False).stderr
+    assert printed.count("dataset 2411") == 1 and "warning: a.uff: dataset 2411" in printed
 
 
 def test_test_points_must_be_where_the_models_nodes_are():
@@ -223,9 +234,9 @@ INP = "*Heading|*Node, nset=A|5, 1.5, 0, 3|** a remark|7, 2.|*NODE PRINT|U|*Elem
 BDF = "BEGIN BULK|GRID    5               1.5     0.      30.-1|GRID*,7,,2.,0.|*,0.|ENDDATA"
 
 
-@pytest.mark.parametrize("deck", [INP, BDF])
+@pytest.mark.parametrize("deck", [INP, BDF, "GRID,X,Y,Z|5,1.5,0,3|7,2,0,0"])
 def test_the_nodes_of_a_deck(deck):
-    nodes = read_model(*[file(DMIG)] * 2, nodes=file(deck, "deck")).nodes
+    nodes = read_model(*[file(DMIG)] * 2, nodes=file(deck, "deck.dat")).nodes
     assert {name: x.tolist() for name, x in nodes.items()} == {"5": [1.5, 0, 3], "7": [2, 0, 0]}
 
 

@@ -98,7 +98,8 @@ def series_of(
 def note_unused(table: Table, series: list[Series], origin: str) -> None:
     """Say which columns could have mattered, but gave neither the shapes nor the places."""
     used = {id(column.cells) for x in series for column in x.parts.values()}
-    open_roles = (Role.UNKNOWN, Role.SHAPE, Role.ELEVATION, Role.HEIGHT, Role.STOREY_HEIGHT)
+    heights = (Role.ELEVATION, Role.HEIGHT, Role.STOREY_HEIGHT, Role.POSITION)
+    open_roles = (Role.UNKNOWN, Role.SHAPE, *heights)
     of_rows = (Role.CASE, Role.MODE) if series[0].mode is not None else ()
     unused = [
         c

@@ -47,10 +47,10 @@ class Context:
         moved = [moved_name(c, x.heights, 0) for x in found if x.heights for c in x.names]
         if not found or not all(moved):
             return found
-        for error in filter(None, (x.error for x in found)):
-            raise error
         if any(x.having(Role.DIRECTION) or (self.has_plan and x.axes) for x in self.nodes):
             return found  # a list of channels need have no heights
+        for error in filter(None, (x.error for x in found)):
+            raise error
         raise self.nodes[0].error(
             f"{moved[0]}; correct one"
             if moved

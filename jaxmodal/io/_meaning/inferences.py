@@ -61,7 +61,8 @@ def upright_axis(table: Table, axes: list[Column], structure: Structure | None) 
 def climbs(table: Table, column: Column, structure: Structure | None) -> bool:
     """Beside storeys, an X or a Y is in plan, unless it is plainly the height of a plane frame."""
     floors = table.having(Role.FLOOR)
-    if not floors or len(set(floors[0].keys)) == 1 < len(set(column.keys)):
+    is_stated = column.meaning.role is Role.POSITION and structure is None
+    if is_stated or not floors or len(set(floors[0].keys)) == 1 < len(set(column.keys)):
         return True
     if not (column.has_numbers and _is_one_per_storey(table, column)):
         return False

@@ -1,6 +1,7 @@
 """The one join of a table to a structure: each row's height, place in plan and direction."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from jaxmodal.io._meaning.stated import height_column
 from jaxmodal.io._tables.directions import Frame, Pointing
 from jaxmodal.io._tables.headers import METRES, Meaning, Role, converted
 from jaxmodal.io._tables.headers import unit_of as symbol_of
-from jaxmodal.io._tables.table import Column, Table, names
+from jaxmodal.io._tables.table import Column, Table
 from jaxmodal.io._words import fold, listed
 
 _OF_A_PLACE = re.compile(r"sensor|channel|node|plan|pos|position|loc|location|coord|coordinate")
@@ -57,16 +58,25 @@ def locate(
         table.note(f"the structure is in floors, so heights in {heights.unit} are not converted")
     plan_unit = building.plan_unit if isinstance(building, LoadedBuilding) else None
     plan_unit, frame = plan_unit or heights.unit, Frame.up_along(context.axis)
-    plan, origin, source = np.full((len(table.lines), 2), np.nan), "", table
-    if building and (found := _with_plan(table, context, frame)):
-        source, rows = found
-        plan = np.vstack([_plan_in(source, frame, plan_unit, table), plan[:1]])[rows]
-        origin = names(plan_columns(source, frame).values())
-        origin += "" if source is table else f" of {source.source}"
-    pointings, is_listed = pointings_of(table, context)
+    plan, origins = np.full((len(table.lines), 2), np.nan), dict[str, str]()
+    pointings, uses_nodes = pointings_of(table, context)
+    for source, rows in _plan_sources(table, context, frame) if building else ():
+        for axis in sorted(plan_columns(source, frame).keys() - origins.keys()):
+            column, of_source = source.axes[axis], "" if source is table else f" of {source.source}"
+            # An x or a y with no unit is in that of the heights beside it.
+            beside = column if column.length_unit else height_column(source, frame.up, True)
+            own = beside.length_unit if beside else None
+            if own and plan_unit and own != plan_unit:
+                table.note(
+                    f"places in plan are converted from {own} to the structure's {plan_unit}"
+                )
+            lengths = converted(source.numbers(column).real, own, plan_unit)
+            plan[:, frame.plan.index(axis)] = np.append(lengths, np.nan)[rows]
+            origins[axis] = f"{column.name!r}{of_source}"
+            uses_nodes |= source in context.nodes
     heights = heights._replace(values=converted(heights.values, heights.unit, unit))
-    uses_nodes = heights.from_nodes or is_listed or source in context.nodes
-    return Places(heights, plan, plan_unit, origin, pointings, uses_nodes)
+    origin = ", ".join(origins.values())
+    return Places(heights, plan, plan_unit, origin, pointings, uses_nodes or heights.from_nodes)
 
 
 def pointings_of(table: Table, context: Context) -> tuple[list[Pointing] | None, bool]:
@@ -145,30 +155,17 @@ def plan_angles(
     return np.array([angles[x] for x in pointings], dtype=float)
 
 
-def _with_plan(table: Table, context: Context, frame: Frame) -> tuple[Table, np.ndarray] | None:
-    """The table that has the rows' x and y, and its row for each. A storey does not say where."""
-    if plan_columns(table, frame):
-        return table, np.arange(len(table.lines))
+def _plan_sources(
+    table: Table, context: Context, frame: Frame
+) -> Iterator[tuple[Table, np.ndarray]]:
+    """The tables that may have the rows' x and y, and their row for each."""
 
-    def without_storeys(some: Table) -> Table:
+    def named(some: Table) -> Table:  # a storey's name does not say where on it
         return replace(some, columns=[c for c in some.columns if c.meaning.role is not Role.FLOOR])
 
-    lists = [x for x in (*context.nodes, *context.others) if plan_columns(x, frame)]
-    for other in lists:
-        if match := channel_match(without_storeys(table), [without_storeys(other)], True):
-            return other, match.rows
-    return None
-
-
-def _plan_in(
-    source: Table, frame: Frame, unit: str | None, table: Table
-) -> Float[np.ndarray, "rows 2"]:
-    """An x or a y with no unit is in that of the heights beside it."""
-    plan, heights = np.full((len(source.lines), 2), np.nan), None
-    for axis, column in plan_columns(source, frame).items():
-        heights = heights or (None if column.length_unit else height_column(source, frame.up, True))
-        own = column.length_unit or (heights.length_unit if heights else None)
-        if own and unit and own != unit:
-            table.note(f"places in plan are converted from {own} to the structure's {unit}")
-        plan[:, frame.plan.index(axis)] = converted(source.numbers(column).real, own, unit)
-    return plan
+    yield table, np.arange(len(table.lines))
+    for other in (*context.nodes, *context.others) if len(plan_columns(table, frame)) < 2 else ():
+        if plan_columns(other, frame) and (
+            match := channel_match(named(table), [named(other)], True)
+        ):
+            yield other, match.rows

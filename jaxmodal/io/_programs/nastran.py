@@ -18,10 +18,11 @@ _REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]?([+-]\d{1,2})|[ED](\d{1,2
 
 
 def read(file: File) -> Variables | list[Table] | None:
-    has = set(re.findall(r"(?m)^(DMIG|GRID|BEGIN BULK|ENDDATA)\b", file.text))
+    has = set(re.findall(r"(?m)^(DMIG\b|GRID(?=[*, \t]+\d)|BEGIN BULK|ENDDATA)", file.text))
     if "DMIG" in has and (file.is_matrix or "GRID" not in has):
         return _matrices(file)
-    return [_nodes(file)] if len(has) > 1 or file.path.suffix.lower() in _DECKS else None
+    is_deck = len(has) > 1 or file.path.suffix.lower() in _DECKS
+    return [_nodes(file)] if is_deck and "GRID" in has else None
 
 
 def _cards(file: File, *names: str) -> Iterator[tuple[int, list[str]]]:
