@@ -27,6 +27,7 @@ from jaxmodal.io._words import fold, listed, shortened
 
 _NUMERIC = (Role.ELEVATION, Role.HEIGHT, Role.COORDINATE, Role.MASS, Role.SHAPE, Role.MODE)
 _MEASURED = (*PLACING, Role.STOREY_HEIGHT, Role.MASS, Role.SHAPE, Role.UNKNOWN)
+_IN_A_NUMBER = dict.fromkeys(b"0123456789.,eE+-\n")
 _WITH_UNIT = re.compile(r"(.{0,40}?[\d)-]\.?)\s?([^\W\deE].{0,15}|deg|°)")
 # Rows that describe whole columns, not a station.
 _SUMMARY = re.compile(
@@ -158,7 +159,7 @@ def _columns(
 
 def _without_units(column: Column) -> Column:
     """A column whose unit may stand after its values. Any other word stays, to be refused."""
-    if column.meaning.role not in _MEASURED or not re.search(r"\d\W?[^\W\deE]|°", column.text):
+    if column.meaning.role not in _MEASURED or not column.text.translate(_IN_A_NUMBER):
         return column
     found = {x: _WITH_UNIT.fullmatch(x) for x in set(column.cells) if isinstance(x, str)}
     parts = {x: m for x, m in found.items() if m and is_number(m[1]) and not is_number(x)}
