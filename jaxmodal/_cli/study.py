@@ -5,22 +5,23 @@ import sys
 import warnings
 from itertools import groupby, takewhile
 from pathlib import Path
-from statistics import fmean
 from typing import Annotated, Any
 
 import typer
 
 from jaxmodal._errors import ModalWarning
 
-_MEANS = {"mac_mean": "MAC", "drift_mac_mean": "drift MAC", "coverage_95": "coverage"}
-_COMPARED = {"mac": "MAC", "drift_mac": "drift MAC"}
+_TITLES = {"mac": "MAC", "drift_mac": "drift MAC", "drift_coverage": "drift coverage"}
 
 
 def study(
     file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The study's folder.")],
     workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes. Default: all cores, or the GPU.")
+        int | None,
+        typer.Option(
+            min=0, help="Local processes; 0 for this one. Default: all cores, or the GPU."
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
@@ -40,10 +41,14 @@ def study(
         print("Interrupted. Finished chunks are kept; the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
     axes = list(takewhile(lambda key: key != "mode", rows[0]))
-    table = [[*axes, "failed", *_MEANS.values()]]
+    scores = {x: x.rpartition("_")[0] for x in rows[0] if x.endswith("_mean") or x == "coverage_95"}
+    if all(row["drift_coverage_mean"] is None for row in rows):
+        del scores["drift_coverage_mean"]
+    table = [[*axes, "failed", *(_TITLES.get(x, x) for x in scores.values())]]
     for settings, group in groupby(rows, lambda row: [row[key] for key in (*axes, "failed")]):
         modes = list(group)
-        means = [None if modes[0][k] is None else fmean(row[k] for row in modes) for k in _MEANS]
+        known = ([row[key] for row in modes if row[key] is not None] for key in scores)
+        means = [sum(values) / len(values) if values else None for values in known]
         table.append([*(_cell(x, "g") for x in settings), *(_cell(x, ".4f") for x in means)])
     _print_table(table)
     tables = str(out / "summary.csv")
@@ -59,7 +64,8 @@ def _print_comparison(path: Path, axes: list[str]) -> None:
     print(f"\nAgainst {rows[0]['baseline']}, on the same draws (± one standard error):")
     varied = [x for x in (*axes, "baseline_penalty") if len({row[x] for row in rows} - {""}) > 1]
     shown = list(dict.fromkeys(["method", *varied]))
-    scores = {x: y for x, y in _COMPARED.items() if any(row[f"{x}_won"] for row in rows)}
+    compared = [x[:-4] for x in rows[0] if x.endswith("_won") and any(row[x] for row in rows)]
+    scores = {x: _TITLES.get(x, x) for x in compared}
     table = [[*shown, *(x for title in scores.values() for x in (f"{title} difference", "won"))]]
     for row in rows:
         table.append([row[axis] or "-" for axis in shown])

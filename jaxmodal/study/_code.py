@@ -23,7 +23,7 @@ import jax
 from jaxmodal._errors import InputError
 from jaxmodal._methods.method import is_physics
 from jaxmodal.study._fingerprint import CACHED, Fingerprint, is_own, is_own_module
-from jaxmodal.study._settings import IN_FILE, STORED_FUNCTION, function_name
+from jaxmodal.study._values import IN_FILE, STORED_FUNCTION, function_name
 
 _LOCK = threading.Lock()  # a Dask worker may have several threads
 _displaced: dict[str, ModuleType | None] = {}

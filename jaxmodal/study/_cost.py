@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxmodal._compute.chunks import chunk_size
 from jaxmodal._errors import InputError
-from jaxmodal.study._entries import Entry
+from jaxmodal.study._parse import Entry
 from jaxmodal.study._plan import Combination, Plan
 from jaxmodal.study._record import PAPER_NAMES, blank_record
 from jaxmodal.study._store import chunks_in
 
-_LARGEST_OWN_CHUNK = 256  # an own method may be slow, and an exception loses its chunk
+_LARGEST_OWN_CHUNK = 256  # own code may be slow, and an exception loses its chunk
 _VALUES_PER_CHUNK = 4_000_000  # of the expanded shapes, which a worker holds a few copies of
 _MOST_VALUES_PER_CHUNK = 16 * _VALUES_PER_CHUNK  # whatever `chunk_size` asks for
 _BYTES_PER_FILE = 4096  # headers, and on average half a block
@@ -37,7 +37,7 @@ def chunk_length(plan: Plan, combination: Combination) -> int:
     values = truth.shapes.size
     if wanted := plan.settings.chunk_size:
         return min(wanted, max(1, _MOST_VALUES_PER_CHUNK // values))
-    is_own = "method" in plan.entries[combination.entry].pieces
+    is_own = "method" in plan.entries[combination.entry].pieces or plan.scores
     largest = min(truth.largest_chunk, _LARGEST_OWN_CHUNK) if is_own else truth.largest_chunk
     return chunk_size(_VALUES_PER_CHUNK, values, largest)
 
@@ -48,15 +48,16 @@ def estimate(plan: Plan, folder: Path) -> Cost:
     for chunk in chunks_in(folder):
         if chunk.combination in left:
             left[chunk.combination] = max(0, left[chunk.combination] - chunk.stop + chunk.start)
-    sizes = [_bytes_per_fit(entry, plan.settings.modes) for entry in plan.entries]
+    sizes = [_bytes_per_fit(entry, plan) for entry in plan.entries]
     files = disk = 0
     for combination, fits in zip(plan.combinations, left.values(), strict=True):
         files += -(-fits // chunk_length(plan, combination))
         disk += fits * sizes[combination.entry]
     inputs = sum(array.nbytes for truth in plan.truths for array in truth.arrays.values())
-    scratch = count * (max(sizes) + 8)  # the summary transposes one combination at a time
+    pooled = count * max(given.count or 1 for given in plan.settings.structure)
+    scratch = pooled * (max(sizes) + 8)  # the summary transposes one of its rows at a time
     disk += files * _BYTES_PER_FILE + inputs + scratch
-    return Cost(sum(left.values()), files, disk, 8 * _COLUMNS_IN_MEMORY * count)
+    return Cost(sum(left.values()), files, disk, 8 * _COLUMNS_IN_MEMORY * pooled)
 
 
 def check_room(cost: Cost, folder: Path) -> None:
@@ -84,8 +85,9 @@ def in_units(size: float) -> str:
     return f"{size / 1000**power:,.1f} {units[power - 1]}"
 
 
-def _bytes_per_fit(entry: Entry, modes: int) -> int:
+def _bytes_per_fit(entry: Entry, plan: Plan) -> int:
     # A kernel with further hyperparameters shows it in its start or bounds.
     start, bounds = (np.shape(entry.choices.get(key, ())) for key in ("start", "bounds"))
     hyperparameters = max([len(PAPER_NAMES), *start[-1:], *bounds[-2:-1]])
-    return sum(x.nbytes for x in blank_record(1, modes, hyperparameters).values())
+    record = blank_record(1, plan.settings.modes, hyperparameters, len(plan.scores))
+    return sum(x.nbytes for x in record.values())

@@ -25,6 +25,18 @@ Errors = Float[np.ndarray, "realizations sensors modes"]
 Place = float | tuple[float, ...]  # a height or a row; or a channel's height, x, y and angle
 
 
+def member_random(seed: int, draw: int) -> np.random.Generator:
+    """What a population's structure is drawn with, whatever the number of others."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(draw, 0)))
+
+
+def member_seed(seed: int, draw: int | None) -> int:
+    """The seed of a structure's errors. Those of a population must be independent of each other."""
+    if draw is None:
+        return seed
+    return int(np.random.SeedSequence(seed, spawn_key=(draw, 1)).generate_state(1, "u8")[0]) >> 1
+
+
 def standard_noise(
     seed: int, indices: np.ndarray, sensors: Sequence[Place], modes: int, stream: int = _NOISE
 ) -> Errors:

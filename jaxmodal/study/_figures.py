@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxmodal._results.style import COLORS, new_figure, tidy
+from jaxmodal._results.style import COLORS, figure_of, grid_of_panels, tidy
 from jaxmodal.plots import save_figure
-from jaxmodal.study._plan import AXES
-from jaxmodal.study._summary import Row
+from jaxmodal.study._record import AXES
 
-_PANELS = {
+Row = dict[str, Any]
+_TITLES = {
     "mac_mean": "Mean MAC",
     "drift_mac_mean": "Mean drift MAC",
     "coverage_95": "Coverage of the 95% band",
+    "drift_coverage_mean": "Coverage of the drift's 95% band",
 }
 _WORDS = {"penalty": "λ", "damage_floor": "damaged floor", "damage_loss": "loss of stiffness"}
 _NAMED = ("method", "structure")
@@ -31,12 +32,14 @@ _TICK_CHARACTERS = 36  # that fit side by side under a panel
 _Lines = dict[tuple[tuple[str, Any], ...], list[Row]]
 
 
-def save_figures(rows: list[Row], folder: Path) -> None:
+def save_figures(rows: list[Row], folder: Path, formats: list[str]) -> None:
     """Write `by_mode.png`, and `by_noise.png` and the like for what is swept."""
     for across in ("mode", *AXES[1:]):
         shown = [row for row in rows if row.get(across) is not None]
         if across == "mode" or _is_swept(shown, across):
-            save_figure(plot_summary(shown, across), folder / f"by_{across}.png")
+            figure = plot_summary(shown, across)
+            for suffix in formats:
+                save_figure(figure, folder / f"by_{across}.{suffix}")
 
 
 def plot_summary(rows: list[Row], across: str) -> Figure:
@@ -53,25 +56,36 @@ def plot_summary(rows: list[Row], across: str) -> Figure:
     slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_crowded else {}
 
     columns = max(1, min(4, 110 // max(map(len, labels))))
-    figure = new_figure(10, 3.6 + 0.22 * -(-len(lines) // columns) + 0.04 * longest * is_crowded)
-    shown = {x: title for x, title in _PANELS.items() if any(row[x] is not None for row in rows)}
-    panels = figure.subplots(1, len(shown), squeeze=False)[0]
-    for panel, (column, title) in zip(panels, shown.items(), strict=True):
-        for name, line in lines.items():
-            means = [_mean([row[column] for row in line if row[across] == x]) for x in places]
+    means = [x for x in rows[0] if x.endswith("_mean") or x == "coverage_95"]
+    shown = [x for x in means if any(row[x] is not None for row in rows)]
+    panels = grid_of_panels(len(shown), 3, (3.2, 3.2), sharey=False)
+    figure, tiers = figure_of(panels[0]), -(-len(shown) // 3)
+    legend_height = 0.22 * -(-len(lines) // columns)
+    figure.set_size_inches(10, 0.6 + legend_height + tiers * (3 + 0.04 * longest * is_crowded))
+    for panel, column in zip(panels, shown, strict=True):
+        score = column.rpartition("_")[0]
+        for index, (name, line) in enumerate(lines.items()):
+            points = [[row for row in line if row[across] == x] for x in places]
+            y, errors = ([_mean(x, key) for x in points] for key in (column, f"{score}_se"))
+            aside = 0.15 * (index - (len(lines) - 1) / 2) / len(lines)  # so that bars stay apart
             lap, hue = divmod(hues.index(name[0]), len(COLORS))
             style = _STYLES[(styles.index(name[1:]) + lap * len(styles)) % len(_STYLES)]
-            panel.plot(means, style, color=COLORS[hue], markersize=4)
+            x = np.arange(len(places)) + aside
+            panel.errorbar(
+                x, y, errors, fmt=style, color=COLORS[hue], ms=4, elinewidth=0.8, capsize=2
+            )
         panel.set_xticks(*zip(*ticks, strict=True), parse_math=False, **slant)
-        panel.set(xlabel=_title(across), ylabel=title)
+        panel.set(xlabel=_title(across), ylabel=_TITLES.get(column, f"Mean {score}"))
         tidy(panel)
-        if column == "coverage_95":
+        if score in ("coverage", "drift_coverage"):
             panel.axhline(0.95, color="0.7", linewidth=0.8, zorder=0)
-    if averaged:
-        figure.suptitle(f"Averaged over: {', '.join(map(_word, averaged))}", fontsize="medium")
+    title = "Bars: ± one standard error"
+    if averaged:  # these share their draws, so their errors need not cancel at all
+        title = f"Averaged over: {', '.join(map(_word, averaged))}. Bars: ± the mean standard error"
+    figure.suptitle(title, fontsize="medium")
     blanks = [" "] * len(labels)  # Matplotlib would drop a name that begins with "_"
     legend = figure.legend(
-        panels[0].lines,
+        [bars[0] for bars in panels[0].containers],
         blanks,
         loc="outside lower center",
         ncols=columns,
@@ -109,9 +123,9 @@ def _is_swept(rows: list[Row], axis: str) -> bool:
     return any(len(values) > 1 for values in seen.values())
 
 
-def _mean(values: list[float | None]) -> float:
-    known = [value for value in values if value is not None]
-    return fmean(known) if known else np.nan
+def _mean(rows: list[Row], column: str) -> float:
+    known = [row[column] for row in rows if row[column] is not None]
+    return fmean(known) if known and np.isfinite(known).all() else np.nan
 
 
 def _word(axis: str) -> str:

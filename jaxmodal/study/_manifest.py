@@ -9,19 +9,20 @@ from typing import Any
 
 from jaxmodal._errors import InputError
 from jaxmodal._methods.registry import REVISIONS
-from jaxmodal.study._entries import Entry, entries_of
-from jaxmodal.study._parse import parse_settings
+from jaxmodal.study._code import Code
+from jaxmodal.study._parse import Entry, entries_of, parse_settings
 from jaxmodal.study._plan import Plan
 from jaxmodal.study._record import Chunk
 from jaxmodal.study._settings import DATA_KEYS, Settings, SharedOptions
+from jaxmodal.study._truths import variants_of
 
 Manifest = dict[str, Any]
-# Format 1 is the part of format 2 with one structure, plain noise and methods by name.
-FORMAT = 2
+# Each format is a part of the next. Format 3 brought scores, drift coverage and populations.
+FORMAT = 3
 _REQUIRED = ("format", "id", "study", "input_sha256", "versions")
 # These may change between runs, or count in another way: options with their method, and files by
 # their contents.
-_INCIDENTAL = ("realizations", "chunk_size", *SharedOptions.model_fields)
+_INCIDENTAL = ("realizations", "chunk_size", "figures", *SharedOptions.model_fields)
 
 
 def new_manifest(plan: Plan, input_digest: str) -> Manifest:
@@ -62,7 +63,8 @@ def _revision(entry: Entry) -> int:
 def what_runs(plan: Plan) -> Manifest:
     """The study, and the digest of each of the user's functions."""
     code = {name: {role: x.digest for role, x in own.items()} for name, own in plan.code.items()}
-    return {"study": plan.settings.as_written()} | ({"code": code} if code else {})
+    digests = {"code": code, "scores": {name: x.digest for name, x in plan.scores.items()}}
+    return {"study": plan.settings.as_written()} | {key: x for key, x in digests.items() if x}
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -90,6 +92,16 @@ def changes(manifest: Manifest, plan: Plan, begun: Collection[int]) -> list[str]
     stored, wanted = _essentials(settings), _essentials(plan.settings)
     if found := [f"{key} was {stored[key]}" for key in stored if stored[key] != wanted[key]]:
         return found
+    # Chunks refer to structures by their order, so further ones can only follow the stored ones.
+    before, after = (
+        [(x.name, x.draw) if x.given.count else None for x in variants_of(y)]
+        for y in (settings, plan.settings)
+    )
+    if before != after[: len(before)]:
+        drawn = ", ".join(f"{x.count} of {x.draw}" for x in settings.structure if x.count)
+        return [f"it drew {drawn or 'no population'}; a population can only grow at its end"]
+    for name, code in plan.scores.items():
+        found += _edits("score", code, manifest["scores"][name], manifest)
     used = {x.entry for index, x in enumerate(plan.combinations) if index in begun}
     for index, (then, now) in enumerate(zip(entries_of(settings), plan.entries, strict=True)):
         if then.penalties != now.penalties:
@@ -101,9 +113,13 @@ def changes(manifest: Manifest, plan: Plan, begun: Collection[int]) -> list[str]
 
 def _essentials(settings: Settings) -> dict[str, Any]:
     values = {key: value for key, value in settings if key not in _INCIDENTAL}
-    tables = [x.model_dump(exclude=set(DATA_KEYS), exclude_none=True) for x in settings.structure]
+    tables = [
+        x.model_dump(exclude={*DATA_KEYS, "draw", "count"}, exclude_none=True)
+        for x in settings.structure
+    ]
     return values | {
         "methods": [entry.name for entry in entries_of(settings)],
+        "scores": list(settings.own_scores),
         "structure": tables if len(tables) > 1 else tables[0],
     }
 
@@ -116,18 +132,16 @@ def _entry_changes(then: Entry, now: Entry, manifest: Manifest, plan: Plan) -> l
     )
     for key in before | after:
         if key in then.pieces and key in now.pieces:
-            code = plan.code[now.name][key]
-            if code.digest != manifest.get("code", {}).get(then.name, {}).get(key):
-                found.append(
-                    f"the code of {key} {code.name!r} was edited, or a function or value that it "
-                    f"uses was{_other_python(manifest)}"
-                )
+            digest = manifest.get("code", {}).get(then.name, {}).get(key)
+            found += _edits(key, plan.code[now.name][key], digest, manifest)
         elif before.get(key) != after.get(key):
             found.append(f"{key} was {before.get(key, 'not set')} for {then.name!r}")
     return found
 
 
-def _other_python(manifest: Manifest) -> str:
-    then = manifest["versions"][0].get("python", "").rpartition(".")[0]
-    now = "{}.{}".format(*sys.version_info)
-    return "" if then == now else f", or it needs Python {then}, which took its digest"
+def _edits(role: str, code: Code, stored: str | None, manifest: Manifest) -> list[str]:
+    text = f"the code of {role} {code.name!r} was edited, or a function or value that it uses was"
+    python = manifest["versions"][0].get("python", "").rpartition(".")[0]
+    if python != "{}.{}".format(*sys.version_info):
+        text += f", or it needs Python {python}, which took its digest"
+    return [] if code.digest == stored else [text]

@@ -12,16 +12,12 @@ from typing import Any, NamedTuple
 from jaxmodal._errors import InputError, ModalWarning, check_count
 from jaxmodal._methods.method import is_physics
 from jaxmodal.study._code import Code, gather_code
-from jaxmodal.study._entries import Entry, entries_of, unheeded_options
+from jaxmodal.study._draws import member_seed
+from jaxmodal.study._parse import Entry, entries_of, unheeded_options
+from jaxmodal.study._record import ERRORS
 from jaxmodal.study._settings import Settings
-from jaxmodal.study._truths import Layout, Truth, Variant, make_truth, variants_of
+from jaxmodal.study._truths import Layout, Truth, Variant, make_truths, variants_of
 
-# The settings that a study may sweep, as its tables and figures call them.
-ERRORS = ("noise_correlation", "gain_error", "mass_error", "frequency_error")
-AXES = (
-    *("method", "noise", "penalty", "sensors", "structure", "damage_floor", "damage_loss"),
-    *ERRORS,
-)
 Labels = dict[str, Any]
 _MOST_COMBINATIONS = 100_000
 _MOST_TRUE_VALUES = 100_000_000
@@ -53,11 +49,12 @@ class Job(NamedTuple):
     truth: Truth
     entry: Entry
     code: dict[str, Code]
+    scores: dict[str, Code]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A study, ready to run. One that was read from a folder has no `code`.
+    """A study, ready to run. One that was read from a folder has no `code` or `scores`.
 
     Attributes:
         code: By the entry's name, then by its role there, such as "kernel".
@@ -66,6 +63,7 @@ class Plan:
     settings: Settings
     truths: list[Truth]
     code: dict[str, dict[str, Code]] = field(default_factory=dict)
+    scores: dict[str, Code] = field(default_factory=dict)
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -73,7 +71,7 @@ class Plan:
 
     @cached_property
     def variants(self) -> list[Variant]:
-        return list(variants_of(self.settings))
+        return variants_of(self.settings)
 
     @cached_property
     def combinations(self) -> list[Combination]:
@@ -88,7 +86,21 @@ class Plan:
             for rest in product(truth.layouts, noises, *errors, entry.penalties)
         ]
 
-    def labels(self, combination: Combination) -> Labels:
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The combinations of each row of the summary: one, or one per drawn structure."""
+        groups: dict[Any, list[int]] = {}
+        for index, combination in enumerate(self.combinations):
+            groups.setdefault(tuple(self.labels(combination, pooled=True).items()), []).append(
+                index
+            )
+        return list(groups.values())
+
+    @property
+    def has_population(self) -> bool:
+        return any(given.count for given in self.settings.structure)
+
+    def labels(self, combination: Combination, *, pooled: bool = False) -> Labels:
         """A combination in the user's terms. Axes that the study does not use are left out."""
         labels = {"method": self.entries[combination.entry].name}
         labels |= {name: getattr(combination, name) for name in ("noise", "penalty")}
@@ -96,6 +108,8 @@ class Plan:
         variant = self.variants[combination.truth]
         if len(self.settings.structure) > 1 or variant.given.name:
             labels["structure"] = variant.name
+        if self.has_population and not pooled:
+            labels["draw"] = variant.draw
         if len(self.variants) > 1 and any(x.damage for x in self.settings.structure):
             floors, losses = ([storey[part] for storey in variant.damage] for part in (0, 1))
             labels |= {"damage_floor": _one_or_all(floors), "damage_loss": _one_or_all(losses)}
@@ -106,8 +120,8 @@ class Plan:
         entry = self.entries[combination.entry]
         code = self.code.get(entry.name, {})
         entry = replace(entry, choices={x: y for x, y in entry.choices.items() if x not in code})
-        truth = self.truths[combination.truth]
-        return Job(self.settings.seed, combination, truth, entry, code)
+        seed = member_seed(self.settings.seed, self.variants[combination.truth].draw)
+        return Job(seed, combination, self.truths[combination.truth], entry, code, self.scores)
 
 
 def make_plan(settings: Settings, folder: Path) -> Plan:
@@ -117,14 +131,16 @@ def make_plan(settings: Settings, folder: Path) -> Plan:
     for option in unheeded_options(settings):
         text = f"{option} has no effect on any method of this study; leave it out"
         warnings.warn(text, ModalWarning, stacklevel=3)
-    truths = [make_truth(variant, settings, entries, folder) for variant in variants_of(settings)]
-    loaded = iter(gather_code([x for entry in entries for x in entry.pieces.values()], folder))
+    pieces = [x for entry in entries for x in entry.pieces.values()]
+    draws = [x.draw for x in settings.structure if x.count]
+    loaded = iter(gather_code([*pieces, *settings.own_scores.values(), *draws], folder))
     code = {x.name: {role: next(loaded) for role in x.pieces} for x in entries if x.pieces}
     for entry in entries:
         if "method" in entry.pieces:
             _check_call(entry, code[entry.name]["method"])
             code[entry.name]["method"] = code[entry.name]["method"].bind(entry.arguments)
-    return Plan(settings, truths, code)
+    scores = {name: next(loaded) for name in settings.own_scores}
+    return Plan(settings, make_truths(settings, entries, list(loaded), folder), code, scores)
 
 
 def as_cells(labels: Labels) -> Labels:
@@ -147,7 +163,7 @@ def _check_size(settings: Settings, entries: list[Entry]) -> None:
     cases *= sum(len(entry.penalties) for entry in entries)
     combinations = values = 0
     for given in settings.structure:
-        variants = prod(len(x.floor) * len(x.loss) for x in given.damage or [])
+        variants = given.count or prod(len(x.floor) * len(x.loss) for x in given.damage or [])
         combinations += variants * cases * len(given.sensors or settings.sensors or [])
         values += variants * (given.floors or 0) * settings.modes
     check_count("the number of combinations", combinations, most=_MOST_COMBINATIONS)

@@ -1,5 +1,6 @@
-"""What is kept of each realisation, and the chunks that it is kept in."""
+"""What is kept of each realisation, the chunks that it is kept in, and what tables call it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,18 @@ import numpy as np
 Record = dict[str, np.ndarray]
 NAMES = "hyperparameter_names"
 PAPER_NAMES = ["gamma", "beta"]
-SCORES = ("mac", "drift_mac", "coverage")
+SCORES = ("mac", "drift_mac", "coverage", "drift_coverage")
+SINCE_FORMAT_3 = ("drift_coverage", "scores")
+# The settings that a study may sweep, as its tables and figures call them.
+ERRORS = ("noise_correlation", "gain_error", "mass_error", "frequency_error")
+AXES = (
+    *("method", "noise", "penalty", "sensors", "structure", "damage_floor", "damage_loss"),
+    *ERRORS,
+)
+COLUMNS = (
+    *(*AXES, *SCORES, "objective", "penalty_used", "status", "hyperparameters"),
+    *("combination", "draw", "realization", "mode", "method_name"),
+)
 
 
 class Chunk(NamedTuple):
@@ -19,9 +31,10 @@ class Chunk(NamedTuple):
     stop: int
 
 
-def blank_record(count: int, modes: int, hyperparameters: int = len(PAPER_NAMES)) -> Record:
+def blank_record(count: int, modes: int, hyperparameters: int = 2, scores: int = 0) -> Record:
     """Every stored field, as it is for a method that lacks it or a realisation not yet run."""
     return {name: np.full((count, modes), np.nan) for name in SCORES} | {
+        "scores": np.full((count, modes, scores), np.nan),
         "hyperparameters": np.full((count, modes, hyperparameters), np.nan),
         "objective": np.full(count, np.nan),
         "penalty": np.full(count, np.nan),
@@ -29,12 +42,24 @@ def blank_record(count: int, modes: int, hyperparameters: int = len(PAPER_NAMES)
     }
 
 
-def hyperparameter_names(record: Record) -> list[str]:
-    """What the last axis of a record's `hyperparameters` holds."""
-    return record[NAMES].tolist() if NAMES in record else PAPER_NAMES
+def by_name(names: Iterable[str], values: np.ndarray) -> Record:
+    """The entries of the last axis."""
+    return dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
 
 
-def column_name(hyperparameter: str) -> str:
-    """A name that no other column of a table has."""
-    taken = (*blank_record(0, 0), "noise", "mode", "method", "structure", "sensors", "realization")
-    return f"kernel_{hyperparameter}" if hyperparameter in taken else hyperparameter
+def hyperparameters_in(record: Record) -> Record:
+    names = record[NAMES].tolist() if NAMES in record else PAPER_NAMES
+    return by_name(names, record["hyperparameters"])
+
+
+def as_columns(record: Record, scores: Record) -> Record:
+    """Every quantity, with the study's own scores, under its name in tables."""
+    taken = (*COLUMNS, *scores)
+    return {
+        **{name: record[name] for name in SCORES},
+        **scores,
+        **{f"kernel_{x}" if x in taken else x: y for x, y in hyperparameters_in(record).items()},
+        "objective": record["objective"],
+        "penalty_used": record["penalty"],
+        "status": record["status"],
+    }

@@ -1,8 +1,10 @@
 """Reading a finished or partial study, and replaying one of its realisations."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,16 +18,24 @@ from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import Structure
 from jaxmodal._structures.model import Model
 from jaxmodal.study._code import Code, gather_code
-from jaxmodal.study._columns import Column
-from jaxmodal.study._comparison import COMPARED, compare, compared_scores
-from jaxmodal.study._entries import Entry
 from jaxmodal.study._manifest import other_revisions
+from jaxmodal.study._parse import Entry
 from jaxmodal.study._plan import Plan
-from jaxmodal.study._record import PAPER_NAMES, Record, blank_record, hyperparameter_names
-from jaxmodal.study._settings import function_name
+from jaxmodal.study._record import (
+    NAMES,
+    PAPER_NAMES,
+    SCORES,
+    Record,
+    as_columns,
+    blank_record,
+    by_name,
+    hyperparameters_in,
+)
 from jaxmodal.study._simulate import realize
 from jaxmodal.study._store import Store
+from jaxmodal.study._summary import Columns, compare
 from jaxmodal.study._tables import as_dataframe, as_dataset
+from jaxmodal.study._values import function_name
 
 _PerMode = Float[np.ndarray, "combinations realizations modes"]
 _Piece = Callable[..., Any] | str
@@ -40,11 +50,13 @@ class Results:
 
     Attributes:
         combinations: The method, noise, penalty and sensors of each entry of the first axis, and
-            whatever else the study sets or sweeps.
+            whatever else the study sets or sweeps. Each structure of a population has its own,
+            and its number is their `draw`.
         settings: The study file, with its defaults filled in.
         structure, truth: Those of the first combination; see `structures` and `truths`.
         hyperparameter_names: What the last axis of `hyperparameters` holds, over all kernels.
         penalty: The λ that was used, which varies under "auto".
+        scores: The study's own by name, each shaped like `mac`.
     """
 
     combinations: list[dict[str, Any]]
@@ -60,6 +72,8 @@ class Results:
     status: Int[np.ndarray, "combinations realizations"] = field(repr=False)
     hyperparameter_names: list[str] = field(default_factory=PAPER_NAMES.copy)
     _plan: Any = field(default=None, repr=False)
+    drift_coverage: _PerMode = field(default_factory=partial(np.empty, 0), repr=False)
+    scores: dict[str, _PerMode] = field(default_factory=dict, repr=False)
 
     @property
     def done(self) -> Bool[np.ndarray, "combinations realizations"]:
@@ -79,25 +93,29 @@ class Results:
 
     def comparison(self) -> list[dict[str, Any]]:
         """The rows of `comparison.csv`, over the draws that both methods have finished."""
-        done = self.done
+        by_mode = {x: np.moveaxis(np.atleast_3d(y), -1, 0) for x, y in self._columns().items()}
 
-        def pairs(*both: int) -> Iterator[tuple[Column, ...]]:
-            shared = done[list(both)].all(axis=0)
-            records = ({x: getattr(self, x)[index, shared] for x in COMPARED} for index in both)
-            return zip(*map(compared_scores, records), strict=True)
+        def read(group: list[int]) -> nullcontext[Columns]:
+            return nullcontext(
+                {x: [partial(z.__getitem__, group) for z in y] for x, y in by_mode.items()}
+            )
 
-        return compare(self._plan, pairs)
+        return compare(self._plan, read)
 
     def to_dataframe(self) -> Any:
         """A pandas table with a row per finished realisation and mode of each combination."""
-        return as_dataframe(self._plan, self._arrays(), self.hyperparameter_names)
+        return as_dataframe(self._plan, self._columns())
 
     def to_xarray(self) -> Any:
         """A Dataset over method_name, noise, whatever else is swept, realization and mode."""
-        return as_dataset(self._plan, self._arrays(), self.hyperparameter_names)
+        return as_dataset(self._plan, self._columns())
 
-    def _arrays(self) -> Record:
-        return {name: getattr(self, name) for name in blank_record(0, 0)}
+    def _columns(self) -> Record:
+        fields = (*SCORES, "hyperparameters", "objective", "penalty", "status")
+        record = {x: getattr(self, x) for x in fields} | {
+            NAMES: np.array(self.hyperparameter_names)
+        }
+        return as_columns(record, self.scores)
 
 
 def load(folder: str | PathLike[str]) -> Results:
@@ -105,7 +123,8 @@ def load(folder: str | PathLike[str]) -> Results:
     store = Store.open(Path(folder))
     plan, chunks = store.plan, store.chunks()
     layout = len(plan.combinations), max((chunk.stop for chunk in chunks), default=0)
-    blank = blank_record(layout[0] * layout[1], plan.settings.modes, hyperparameters=1)
+    own = list(plan.settings.own_scores)
+    blank = blank_record(layout[0] * layout[1], plan.settings.modes, 1, len(own))
     arrays = {name: x.reshape(*layout, *x.shape[1:]) for name, x in blank.items()}
     unknown = arrays.pop("hyperparameters")[..., 0]
     kernel: Record = {}
@@ -118,10 +137,10 @@ def load(folder: str | PathLike[str]) -> Results:
         for name, array in arrays.items():
             array[place] = record[name]
         if not np.isnan(record["hyperparameters"]).all():
-            for index, name in enumerate(hyperparameter_names(record)):
+            for name, values in hyperparameters_in(record).items():
                 if name not in kernel:
                     kernel[name] = unknown.copy()
-                kernel[name][place] = record["hyperparameters"][..., index]
+                kernel[name][place] = values
     kernel = kernel or dict.fromkeys(PAPER_NAMES, unknown)
     return Results(
         combinations=[plan.labels(combination) for combination in plan.combinations],
@@ -131,6 +150,7 @@ def load(folder: str | PathLike[str]) -> Results:
         hyperparameters=np.stack(list(kernel.values()), axis=-1),
         hyperparameter_names=list(kernel),
         _plan=plan,
+        scores=by_name(own, arrays.pop("scores")),
         **arrays,
     )
 

@@ -17,15 +17,14 @@ from jaxmodal._compute.lanes import platform
 from jaxmodal._errors import InputError, ModalWarning, check_count
 from jaxmodal._interrupts import HeldCtrlC
 from jaxmodal.study._cost import check_room, chunk_length, estimate, in_units
-from jaxmodal.study._environment import Environment
 from jaxmodal.study._parse import parse_settings, read_settings
 from jaxmodal.study._plan import Plan, make_plan
 from jaxmodal.study._progress import Log
 from jaxmodal.study._record import Chunk, Record
-from jaxmodal.study._report import write_report
 from jaxmodal.study._simulate import simulate
 from jaxmodal.study._store import Store
-from jaxmodal.study._workers import ClusterWorkers, DeviceWorker, LocalWorkers, Workers
+from jaxmodal.study._summary import write_report
+from jaxmodal.study._workers import ClusterWorkers, DeviceWorker, Environment, LocalWorkers, Workers
 
 _IN_FLIGHT_PER_WORKER = 2
 _ATTEMPTS = 4
@@ -48,12 +47,13 @@ def run(
             stand in place of the names of files.
         out: The study's folder. What it already holds is not computed again.
         workers: How many local processes to use. By default every core, or a GPU if there is one.
+            With 0, this process does the work.
         scheduler: The address of a Dask scheduler to use instead.
         progress: True for a progress bar, False for silence. By default a terminal gets the bar,
             and anything else a line now and then.
     """
     if workers is not None:
-        check_count("workers", workers)
+        check_count("workers", workers, least=0)
         if scheduler:
             raise InputError("give either workers or a scheduler, not both")
     if isinstance(study, Mapping):
@@ -114,7 +114,7 @@ def _turn(chunk: Chunk) -> tuple[int, int]:
 def _start_workers(workers: int | None, scheduler: str | None, chunks: int) -> Workers:
     if scheduler:
         return ClusterWorkers(scheduler)
-    if workers is None and platform() != "cpu":
+    if workers == 0 or (workers is None and platform() != "cpu"):
         return DeviceWorker()
     return LocalWorkers(min(workers or loky.cpu_count(), chunks))
 

@@ -1,11 +1,9 @@
 """The keys of a study. Checking them reads no file and runs no code."""
 
 import json
-import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -28,34 +26,34 @@ from jaxmodal._methods.registry import METHODS
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import FIXED_STATIONS, Structure
 from jaxmodal._structures.model import Model
-from jaxmodal._structures.noise import parse_noise
-from jaxmodal.study._layouts import parse_layouts
+from jaxmodal.study._values import (
+    STORED_ARRAY,
+    distinct,
+    function_name,
+    is_code,
+    parse_layouts,
+    parse_penalty,
+    parse_piece,
+    parse_score,
+    parse_share,
+    parse_sizes,
+)
 
 # The keys that hold a file's name or an array. A folder keeps their numbers.
 DATA_KEYS = (
     *("truth", "heights", "mass", "assumed_mass", "model", "model_shapes"),
     *("building", "stiffness", "assumed_stiffness", "dofs"),
 )
+_OF_A_POPULATION = (
+    "name",
+    "draw",
+    "count",
+    "sensors",
+    "model",
+    "assumed_mass",
+    "assumed_stiffness",
+)
 OF_ANY_METHOD = ("name", "method", "frequencies")
-# What a manifest says in place of Python objects.
-STORED_ARRAY = "<array>"
-STORED_FUNCTION = re.compile(r"<function (?P<name>.*)>", re.DOTALL)
-IN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>[\w.]+)")
-
-
-def is_code(value: Any) -> bool:
-    """Whether a method, kernel or penalty term is the user's own."""
-    return is_own(value) or function_name(value) is not None
-
-
-def function_name(value: Any) -> str | None:
-    """The name of a function that is given, or that a text refers to."""
-    if is_own(value):
-        return name_of(value)
-    found = isinstance(value, str) and (
-        STORED_FUNCTION.fullmatch(value) or IN_FILE.fullmatch(value)
-    )
-    return found["name"] if found else None
 
 
 def _one_of(name: str, choices: Mapping[str, Any]) -> AfterValidator:
@@ -66,50 +64,6 @@ def _one_of(name: str, choices: Mapping[str, Any]) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _piece(value: Any, name: str, choices: Mapping[str, Any]) -> Any:
-    if not is_code(value):
-        if not choices or ".py" in str(value) or ":" in str(value):
-            raise ValueError(f'expected a function, as "file.py:function", not {value!r}')
-        check_choice(name, value, choices)
-    return value
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    for index, value in enumerate(values):
-        if value in values[:index]:
-            raise ValueError(f"{value!r} is listed twice")
-    return values
-
-
-def _is_size(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < np.inf
-
-
-def _penalty(value: Any) -> float | str:
-    if value != "auto" and not _is_size(value):
-        raise ValueError(f'expected a number of 0 or more, or "auto", not {value!r}')
-    return value if value == "auto" else float(value)
-
-
-def _size(value: Any) -> float | str:
-    if _is_size(value):
-        return float(value)
-    if isinstance(value, str) and re.fullmatch(r"\s*\d*\.?\d+([eE][-+]?\d\d?)?\s*%\s*", value):
-        return "".join(value.split())
-    raise ValueError(f'expected a number of 0 or more, or a percentage such as "2%", not {value!r}')
-
-
-def _noise(value: Any) -> Any:
-    return [_size(each) for each in value] if isinstance(value, list) else _size(value)
-
-
-def _share(value: Any) -> float:
-    share = float(parse_noise(_size(value)).size)
-    if share > 1:
-        raise ValueError(f'{value!r} is more than 100%; write 5% as 0.05 or "5%"')
-    return share
-
-
 def _numbers(value: Any) -> Any:
     return as_numbers("the value", value).tolist()
 
@@ -117,7 +71,7 @@ def _numbers(value: Any) -> Any:
 def _method_table(value: Any) -> Any:
     """Every entry as a table. The keys of an own method's table are its keyword arguments."""
     if not isinstance(value, dict):
-        return {"method": _piece(value, "method", METHODS)}
+        return {"method": parse_piece(value, "method", METHODS)}
     if not is_code(value.get("method")):
         return value
     arguments = {key: x for key, x in value.items() if key not in OF_ANY_METHOD}
@@ -131,7 +85,7 @@ def _method_table(value: Any) -> Any:
     return {key: x for key, x in value.items() if key not in arguments} | {"arguments": arguments}
 
 
-def _unpacked(table: Any) -> Any:
+def under_keys(table: Any) -> Any:
     """A `[structure]` table in which each of jaxmodal's own objects stands under its keys."""
     table = {"mass": table} if isinstance(table, Model) else table
     if not isinstance(table, dict):
@@ -156,27 +110,28 @@ def _unwrapped(values: list[Any], dump: Any) -> Any:
     return dump(values)[0] if len(values) == 1 else dump(values)
 
 
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 _Item = TypeVar("_Item")
-_Listed = Annotated[
-    list[_Item],
-    Field(min_length=1),
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
-]
-_Swept = Annotated[_Listed[_Item], AfterValidator(_distinct)]
+_Listed = Annotated[list[_Item], Field(min_length=1), BeforeValidator(_as_list)]
+_Swept = Annotated[_Listed[_Item], AfterValidator(distinct)]
 _BareIfOne = WrapSerializer(_unwrapped)
 # TOML reads 1e6 as a float.
 _Whole = Annotated[
     int, BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)
 ]
 _Name = Annotated[str, Field(min_length=1)]
-_Layouts = Annotated[list[list[Any]], BeforeValidator(parse_layouts), AfterValidator(_distinct)]
+_Layouts = Annotated[list[list[Any]], BeforeValidator(parse_layouts), AfterValidator(distinct)]
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Data = Annotated[Any, PlainSerializer(lambda x: x if isinstance(x, str) else STORED_ARRAY)]
 _Code = Annotated[Any, PlainSerializer(lambda x: f"<function {name_of(x)}>" if is_own(x) else x)]
-_Penalties = _Swept[Annotated[Any, PlainValidator(_penalty)]]
-_Shares = _Swept[Annotated[float, BeforeValidator(_share)]]
+_Function = Annotated[_Code, AfterValidator(parse_piece)]
+_Penalties = _Swept[Annotated[Any, PlainValidator(parse_penalty)]]
+_Shares = _Swept[Annotated[float, BeforeValidator(parse_share)]]
 _Solver = Annotated[str, _one_of("solver", SOLVERS)]
-_Kernel = Annotated[_Code, AfterValidator(lambda x: _piece(x, "kernel", KERNELS))]
+_Kernel = Annotated[_Code, AfterValidator(lambda x: parse_piece(x, "kernel", KERNELS))]
 
 
 class _Table(BaseModel):
@@ -194,6 +149,8 @@ class Damage(_Table):
 
 class StructureSettings(_Table):
     name: _Name | None = None
+    draw: _Function | None = None
+    count: _Whole | None = Field(None, ge=1)
     floors: _Whole | None = Field(None, ge=1, lt=MAX_STATIONS)
     damage: Annotated[_Listed[Damage], _BareIfOne] | None = None
     truth: _Data = None
@@ -214,7 +171,21 @@ class StructureSettings(_Table):
     @model_validator(mode="before")
     @classmethod
     def _take_objects(cls, table: Any) -> Any:
-        return _unpacked(table)
+        return under_keys(table)
+
+    @property
+    def stated(self) -> list[str]:
+        """The keys that do not have their default."""
+        return [x for x, y in self if (y != "fixed-free" if x == "supports" else y is not None)]
+
+    @model_validator(mode="after")
+    def _check_population(self) -> Self:
+        if (self.draw is None) != (self.count is None):
+            raise ValueError("a population needs both 'draw' and 'count'")
+        clashes = [key for key in self.stated if key not in _OF_A_POPULATION]
+        if self.count and clashes:
+            raise ValueError(f"'draw' gives the whole structure, so leave out {clashes[0]!r}")
+        return self
 
 
 class SharedOptions(_Table):
@@ -226,12 +197,12 @@ class SharedOptions(_Table):
     start: Annotated[Any, AfterValidator(lambda x: x if x == "auto" else _numbers(x))] | None = None
     bounds: Annotated[Any, AfterValidator(_numbers)] | None = None
     max_evaluations: _Whole | None = Field(None, ge=1)
-    extra_penalty: Annotated[_Code, AfterValidator(lambda x: _piece(x, "", {}))] | None = None
+    extra_penalty: _Function | None = None
 
 
 class MethodSettings(SharedOptions):
     name: _Name | None = None
-    method: Annotated[_Code, AfterValidator(lambda x: _piece(x, "method", METHODS))]
+    method: Annotated[_Code, AfterValidator(lambda x: parse_piece(x, "method", METHODS))]
     model_shapes: _Data = None
     frequencies: bool | None = None
     arguments: dict[str, Any] | None = None
@@ -252,7 +223,7 @@ class Settings(SharedOptions):
     realizations: _Whole = Field(ge=1, lt=2**32)
     modes: _Whole = Field(ge=1, le=MAX_MODES)
     sensors: _Layouts | None = None
-    noise: _Swept[Annotated[Any, PlainValidator(_noise)]]
+    noise: _Swept[Annotated[Any, PlainValidator(parse_sizes)]]
     noise_correlation: _Swept[Annotated[float, Field(ge=0)]] | None = None
     gain_error: _Shares | None = None
     mass_error: _Shares | None = None
@@ -263,14 +234,15 @@ class Settings(SharedOptions):
     penalty: _Penalties = Field([1000.0])
     solver: _Solver = "bfgs"
     kernel: _Kernel = "squared-exponential"
+    scores: _Listed[Annotated[_Code, AfterValidator(parse_score)]] | None = None
+    figures: Annotated[list[Literal["png", "pdf", "svg"]], BeforeValidator(_as_list)] | None = None
     chunk_size: _Whole | None = Field(None, ge=1)
     structure: Annotated[_Listed[StructureSettings], _BareIfOne]
 
     @model_validator(mode="before")
     @classmethod
     def _default_for_models(cls, study: dict[str, Any]) -> dict[str, Any]:
-        given = study.get("structure")
-        tables = map(_unpacked, given if isinstance(given, list) else [given])
+        tables = map(under_keys, _as_list(study.get("structure")))
         are_models = all(isinstance(table, dict) and "stiffness" in table for table in tables)
         return {"methods": "model"} | study if are_models else study
 
@@ -281,7 +253,17 @@ class Settings(SharedOptions):
         for noise in self.noise:
             if isinstance(noise, list) and len(noise) != self.modes:
                 raise ValueError(f"noise: {noise} must have one value per mode ({self.modes})")
+        distinct([function_name(score) or score for score in self.scores or []])
         return self
+
+    @property
+    def own_scores(self) -> dict[str, Any]:
+        """The user's, by name."""
+        return {name: x for x in self.scores or [] if (name := function_name(x))}
+
+    @property
+    def figure_formats(self) -> list[str]:
+        return ["png"] if self.figures is None else list(self.figures)
 
     def as_written(self) -> dict[str, Any]:
         """Plain values that parse to these settings, but for Python's functions and arrays."""

@@ -4,7 +4,9 @@ import inspect
 import re
 import traceback
 
+import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxmodal._compute.threads import on_one_core
 from jaxmodal._errors import InputError
@@ -15,9 +17,9 @@ from jaxmodal._results.expansion import Expansion
 from jaxmodal._structures.measurements import check_measurements
 from jaxmodal.study import _draws
 from jaxmodal.study._code import Code, describe, frames_of, importable
-from jaxmodal.study._environment import Environment, worker_environment
 from jaxmodal.study._plan import Job
 from jaxmodal.study._record import NAMES, PAPER_NAMES, Chunk, Record, blank_record
+from jaxmodal.study._workers import Environment, worker_environment
 
 
 def simulate(job: Job, chunk: Chunk) -> tuple[Record, Environment]:
@@ -29,12 +31,12 @@ def simulate(job: Job, chunk: Chunk) -> tuple[Record, Environment]:
     try:
         with on_one_core():
             result = realize(job, np.arange(chunk.start, chunk.stop))
+            return _scored(result, job, chunk), worker_environment()
     except (Exception, SystemExit) as error:
-        if not job.code and not isinstance(error, InputError):
+        is_scoring = "from score" in " ".join(getattr(error, "__notes__", []))
+        if not (job.code or is_scoring or isinstance(error, InputError)):
             raise
         failure = _failure(error, job, chunk)
-    else:
-        return _scored(result, job), worker_environment()
     raise failure  # out here it holds none of the user's objects, which might not travel
 
 
@@ -77,28 +79,52 @@ def _unit_noise(job: Job, indices: np.ndarray) -> _draws.Errors:
     return noise[:, [row_of[place] for place in case.sensors]]
 
 
-def _scored(result: Expansion, job: Job) -> Record:
+def _scored(result: Expansion, job: Job, chunk: Chunk) -> Record:
     names = PAPER_NAMES if result.hyperparameters is None else list(result.hyperparameter_names)
-    record = blank_record(len(result.mean), len(result.mode_numbers), len(names))
+    record = blank_record(len(result.mean), len(result.mode_numbers), len(names), len(job.scores))
     for name, scores in job.truth.scores(result).items():
         record[name][:] = scores
+    has_result = np.isfinite(result.mean).reshape(len(result.mean), -1).all(axis=1)
+    for column, code in enumerate(job.scores.values()):
+        for row in np.flatnonzero(has_result):
+            one = result[np.array([row])][0]  # a copy, which the score is free to change
+            record["scores"][row, :, column] = _own_score(code, one, job, chunk.start + row)
     for name in ("hyperparameters", "objective", "penalty", "status"):
         if (values := getattr(result, name)) is not None:
             record[name][:] = values
     return record if names == PAPER_NAMES else record | {NAMES: np.array(names)}
 
 
+def _own_score(code: Code, result: Expansion, job: Job, number: int) -> Float[np.ndarray, "*modes"]:
+    try:
+        function, modules = code.unpack()
+        with importable(modules), jax.enable_x64(True):
+            values = np.asarray(function(result, job.truth.shapes.copy()))
+        modes = len(result.mode_numbers)
+        if values.dtype.kind not in "biuf" or values.shape not in ((), (modes,)):
+            found = f"shape {values.shape}" if values.dtype.kind in "biuf" else f"{values!s:.60}"
+            raise InputError(f"expected a real number, or one per mode ({modes}), not {found}")
+    except (Exception, SystemExit) as error:
+        error.add_note(f"This came from score {code.name!r}, in realisation {number}.")
+        raise
+    return values
+
+
 def _failure(error: BaseException, job: Job, chunk: Chunk) -> InputError:
     """An error that names the function and the realisation. Its note is the traceback."""
-    if not (code := job.code):
+    notes = " ".join(getattr(error, "__notes__", []))
+    if score := re.search(r"from (score '.*?')", notes):
+        who = f"{score[1]} of {job.entry.name!r}"
+    elif code := job.code:
+        suspects = {role: x for role, x in code.items() if _passed_through(error, x)} or code
+        who = " or ".join(f"{role} {x.name!r}" for role, x in suspects.items())
+        if "method" not in code or code["method"].name != job.entry.name:
+            who += f" of {job.entry.name!r}"
+    else:
         return InputError(f"methods: {job.entry.name!r}: {error}")
-    suspects = {role: x for role, x in code.items() if _passed_through(error, x)} or code
-    who = " or ".join(f"{role} {x.name!r}" for role, x in suspects.items())
-    if "method" not in code or code["method"].name != job.entry.name:
-        who += f" of {job.entry.name!r}"
     # A method is called a realisation at a time. A kernel is traced once, for all of them.
-    noted = re.search(r"in (realisation \d+)", " ".join(getattr(error, "__notes__", [])))
-    when = noted[1] if noted else f"the chunk from realisation {chunk.start} to {chunk.stop - 1}"
+    noted = re.findall(r"in (realisation \d+)", notes)
+    when = noted[-1] if noted else f"the chunk from realisation {chunk.start} to {chunk.stop - 1}"
     failure = InputError(
         f"{who} failed in {when} of combination {chunk.combination}: {describe(error)}. "
         "Finished chunks are kept"

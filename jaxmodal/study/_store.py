@@ -17,7 +17,6 @@ from filelock import FileLock, Timeout
 
 from jaxmodal._atomic import PARTIAL_FILES, atomic_write, check_writable
 from jaxmodal._errors import InputError, ModalWarning
-from jaxmodal.study._environment import Environment, differences, environment
 from jaxmodal.study._manifest import (
     Manifest,
     changes,
@@ -27,12 +26,11 @@ from jaxmodal.study._manifest import (
     what_runs,
 )
 from jaxmodal.study._parse import parse_settings
-from jaxmodal.study._plan import AXES, Plan
-from jaxmodal.study._record import NAMES, Chunk, Record, blank_record
-from jaxmodal.study._settings import Settings
-from jaxmodal.study._truths import Arrays, Truth, as_truth, variants_of
+from jaxmodal.study._plan import Plan
+from jaxmodal.study._record import AXES, NAMES, SINCE_FORMAT_3, Chunk, Record, blank_record
+from jaxmodal.study._truths import Arrays, Truth, Variant, as_truth, variants_of
+from jaxmodal.study._workers import Environment, differences, environment
 
-_REPORTS = ("summary.csv", "comparison.csv", *(f"by_{x}.png" for x in ("mode", *AXES[1:])))
 _CHUNK_NAME = re.compile(r"(\d+)_(\d+)-(\d+)\.npz")
 _COMPUTED = re.compile(r"(\d+\.)?(truth|model(_\d+)?|(assumed_)?centres)")
 
@@ -53,13 +51,15 @@ class Store:
         if inputs is None:
             raise InputError(f"{folder / 'inputs.npz'} is damaged; run the study again to mend it")
         settings = parse_settings(manifest["study"])
-        return cls(folder, Plan(settings, _as_truths(inputs, settings)), manifest)
+        return cls(folder, Plan(settings, _as_truths(inputs, variants_of(settings))), manifest)
 
     @classmethod
     @contextmanager
     def claim(cls, folder: Path, plan: Plan) -> Iterator[Self]:
         """A new or resumed study, which no other run can write to meanwhile."""
-        _check_is_ours(folder)
+        figures = (f"by_{x}.{y}" for x in ("mode", *AXES[1:]) for y in plan.settings.figure_formats)
+        reports = ["summary.csv", "comparison.csv", *figures]
+        _check_is_ours(folder, reports)
         folder.mkdir(parents=True, exist_ok=True)
         try:
             # The system releases the lock when its process dies, so none is ever left stale.
@@ -69,7 +69,7 @@ class Store:
         with lock:
             store = cls(folder, *_reconciled(folder, plan))
             inputs: dict[str, Any] = _as_inputs(store.plan.truths)
-            for name in _REPORTS:
+            for name in reports:
                 if (folder / name).exists():
                     check_writable(folder / name)
             # In this order, a run that is killed leaves no inputs that its manifest does not know.
@@ -94,13 +94,15 @@ class Store:
         record = _read_arrays(self.path(chunk))
         if record is None or str(record.pop("label", "")) != self._label(chunk):
             return None
-        return record if record.keys() - {NAMES} == blank_record(0, 0).keys() else None
+        blank = blank_record(chunk.stop - chunk.start, self.plan.settings.modes)
+        record |= {name: blank[name] for name in self._not_kept}
+        return record if record.keys() - {NAMES} == blank.keys() else None
 
     def write(self, chunk: Chunk, record: Record) -> None:
         """Store a chunk, whole or not at all."""
-        arrays: dict[str, Any] = {"label": self._label(chunk), **record}
+        arrays: dict[str, Any] = {x: y for x, y in record.items() if x not in self._not_kept}
         with atomic_write(self.path(chunk)) as file:
-            np.savez(file, **arrays)
+            np.savez(file, label=self._label(chunk), **arrays)
 
     def note_worker(self, worker: Environment) -> str | None:
         """Record what computed a chunk. Returns a warning if that is new, and unlike the rest."""
@@ -114,6 +116,11 @@ class Store:
 
     def path(self, chunk: Chunk) -> Path:
         return self.folder / "chunks" / "{:03}_{:010}-{:010}.npz".format(*chunk)
+
+    @property
+    def _not_kept(self) -> tuple[str, ...]:
+        """A folder stays in its format, so that no score is of its later realisations alone."""
+        return SINCE_FORMAT_3 if self.manifest["format"] < 3 else ()
 
     def _label(self, chunk: Chunk) -> str:
         return "{} {} {} {}".format(self.manifest["id"], *chunk)
@@ -129,9 +136,9 @@ def chunks_in(folder: Path) -> list[Chunk]:
     return sorted(Chunk(*map(int, name.groups())) for name in names if name)
 
 
-def _check_is_ours(folder: Path) -> None:
+def _check_is_ours(folder: Path, reports: list[str]) -> None:
     """Refuse a folder where a study would write over what no study wrote."""
-    names = ("inputs.npz", "study.log", "chunks", *_REPORTS)
+    names = ("inputs.npz", "study.log", "chunks", *reports)
     found = [name for name in names if os.path.lexists(folder / name)]
     if (folder / ".lock").is_file() and (folder / ".lock").stat().st_size:
         found.append(".lock")
@@ -152,20 +159,24 @@ def _check_is_ours(folder: Path) -> None:
 
 def _reconciled(folder: Path, plan: Plan) -> tuple[Plan, Manifest]:
     """The plan and manifest to go on with, or a refusal if the folder holds something else."""
-    chunks, inputs, here = chunks_in(folder), _as_inputs(plan.truths), environment()
+    chunks, here = chunks_in(folder), environment()
     holds_results = bool(chunks) or (folder / "summary.csv").exists()
     if not holds_results:
-        return plan, new_manifest(plan, _digest(inputs)) | {"versions": [here]}
+        return plan, new_manifest(plan, _digest(_as_inputs(plan.truths))) | {"versions": [here]}
 
     manifest = read_manifest(folder)
     found = changes(manifest, plan, {chunk.combination for chunk in chunks})
+    known = len(variants_of(parse_settings(manifest["study"])))  # a population may have grown
+    inputs = _as_inputs(plan.truths[:known])
     if not found and _digest(inputs) != manifest["input_sha256"]:
         # Another machine's eigenvectors differ in their last digits; the stored ones are used.
         stored = _read_inputs(folder, manifest)
         if stored is not None and _equal_but_for_rounding(stored, inputs):
-            plan = replace(plan, truths=_as_truths(stored, plan.settings))
+            truths = _as_truths(stored, plan.variants[:known])
+            plan = replace(plan, truths=truths + plan.truths[known:])
         else:
             found = ["the data of its truth, mass, model or sensors were different"]
+            found += ["a draw must take all its chance from rng"] * plan.has_population
     if found:
         raise InputError(
             f"{folder} holds a different study ({'; '.join(found)}); choose another folder"
@@ -186,7 +197,7 @@ def _reconciled(folder: Path, plan: Plan) -> tuple[Plan, Manifest]:
             )
             warnings.warn(text, ModalWarning, stacklevel=2)
         manifest["versions"].append(here)
-    return plan, manifest | what_runs(plan)
+    return plan, manifest | what_runs(plan) | {"input_sha256": _digest(_as_inputs(plan.truths))}
 
 
 def _as_inputs(truths: list[Truth]) -> Arrays:
@@ -198,8 +209,7 @@ def _as_inputs(truths: list[Truth]) -> Arrays:
     }
 
 
-def _as_truths(inputs: Arrays, settings: Settings) -> list[Truth]:
-    variants = list(variants_of(settings))
+def _as_truths(inputs: Arrays, variants: list[Variant]) -> list[Truth]:
     arrays: list[Arrays] = [{} for _ in variants]
     for key, array in inputs.items():
         index, _, name = key.rpartition(".")

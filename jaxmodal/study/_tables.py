@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxmodal._errors import InputError
 from jaxmodal.study._plan import Labels, Plan, as_cells
-from jaxmodal.study._record import SCORES, Record, column_name
+from jaxmodal.study._record import Record
 
 
-def as_dataframe(plan: Plan, arrays: Record, hyperparameters: list[str]) -> Any:
+def as_dataframe(plan: Plan, arrays: Record) -> Any:
     """A row per finished realisation and mode."""
     pandas = _optional("pandas")
     done = np.broadcast_to(arrays["status"][..., None] >= 0, arrays["mac"].shape)
@@ -19,12 +19,12 @@ def as_dataframe(plan: Plan, arrays: Record, hyperparameters: list[str]) -> Any:
     numbers = np.array([plan.truths[x.truth].mode_numbers for x in plan.combinations])
     columns = {"combination": combination, "realization": realization}
     columns["mode"] = numbers[combination, mode]
-    for name, values in _variables(arrays, hyperparameters).items():
+    for name, values in arrays.items():
         columns[name] = values[done] if values.ndim == 3 else values[combination, realization]
     return labels.iloc[combination].reset_index(drop=True).assign(**columns)
 
 
-def as_dataset(plan: Plan, arrays: Record, hyperparameters: list[str]) -> Any:
+def as_dataset(plan: Plan, arrays: Record) -> Any:
     """An axis for the method, the noise and whatever else is swept, then realisation and mode."""
     xarray = _optional("xarray")
     labels = [as_cells(plan.labels(x)) for x in plan.combinations]
@@ -47,24 +47,13 @@ def as_dataset(plan: Plan, arrays: Record, hyperparameters: list[str]) -> Any:
     coordinates = {x: _coordinate(y) if x in axes else _coordinate(y)[0] for x, y in values.items()}
     coordinates |= {"realization": np.arange(arrays["status"].shape[1]), "mode": list(modes)}
     variables = {"combination": (list(axes), grid)}
-    for name, array in _variables(arrays, hyperparameters).items():
+    for name, array in arrays.items():
         placed = array[grid]
         placed[grid < 0] = -1 if name == "status" else np.nan
         variables[name] = ([*axes, "realization", "mode"][: placed.ndim], placed)
     # `sel(method=...)` is xarray's own option, and would silently select nothing.
     dataset = xarray.Dataset(variables, coordinates | of_structure).rename(method="method_name")
     return dataset.assign_coords(method=("method_name", values["method"]))
-
-
-def _variables(arrays: Record, hyperparameters: list[str]) -> Record:
-    kernel = np.moveaxis(arrays["hyperparameters"], -1, 0)
-    return {
-        **{name: arrays[name] for name in SCORES},
-        **dict(zip(map(column_name, hyperparameters), kernel, strict=True)),
-        "objective": arrays["objective"],
-        "penalty_used": arrays["penalty"],
-        "status": arrays["status"],
-    }
 
 
 def _grid(labels: list[Labels], axes: dict[str, list[Any]]) -> np.ndarray:

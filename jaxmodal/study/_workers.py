@@ -1,25 +1,74 @@
-"""Where chunks are computed: local processes, this process's GPU, or a Dask cluster."""
+"""Where chunks are computed: local processes, this process, or a Dask cluster."""
 
 import logging
 import os
+import platform
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 import loky
 
+from jaxmodal._compute import lanes
 from jaxmodal._errors import InputError
-from jaxmodal.study._environment import differences, installation_probe
 
+Environment = dict[str, str]
+PACKAGES = ("jaxmodal", "jax", "jaxlib", "numpy", "scipy")
 # Without these every worker would start a thread per core.
 _ONE_THREAD = dict.fromkeys(
     ("PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+
+
+def environment() -> Environment:
+    """What the last digits of this process depend on."""
+    return {name: import_module(name).__version__ for name in PACKAGES} | {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+@cache
+def worker_environment() -> Environment:
+    """Of a process that computes."""
+    return environment() | {"device": lanes.platform()}
+
+
+def differences(ours: Environment, theirs: Environment) -> list[str]:
+    """As "scipy 1.15.0, not 1.17.1", for what both state."""
+    return [
+        f"{key} {theirs[key]}, not {ours[key]}"
+        for key in ours
+        if key != "python" and theirs.get(key, ours[key]) != ours[key]
+    ]
+
+
+def _installation_probe() -> Callable[[], Environment]:
+    """A function that tells one jaxmodal from another, even where that is old or absent."""
+
+    # Nested, so that it travels by value. It imports nothing heavy.
+    def probe() -> dict[str, str]:
+        import hashlib
+        import sys
+        from importlib.util import find_spec
+        from pathlib import Path
+
+        spec, digest = find_spec("jaxmodal"), hashlib.sha256()
+        if spec is None or spec.origin is None:
+            return {"jaxmodal": "absent"}
+        for path in sorted(Path(spec.origin).parent.rglob("*.py"), key=lambda x: x.parts):
+            digest.update(path.read_text("utf-8").encode())
+        python = "{}.{}".format(*sys.version_info)
+        return {"jaxmodal": f"with the source digest {digest.hexdigest()[:8]}", "Python": python}
+
+    return probe
 
 
 class Workers(Protocol):
@@ -81,7 +130,7 @@ class LocalWorkers:
 
 
 class DeviceWorker:
-    """One thread of this process, which holds the accelerator."""
+    """One thread of this process, which holds any accelerator."""
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1)
@@ -112,7 +161,7 @@ class ClusterWorkers:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         self._address = address
         self._executor = self._client.get_executor(pure=False)
-        self._probe = installation_probe()
+        self._probe = _installation_probe()
         self._ours = self._probe()
         self._checked: set[str] = set()
 

@@ -1,13 +1,12 @@
 """One small study, so that the tests share what is compiled."""
 
 import csv
-from pathlib import Path
+import tempfile
+from types import SimpleNamespace
 
 import numpy as np
 
-from jaxmodal.study._parse import parse_settings
-from jaxmodal.study._plan import make_plan
-from jaxmodal.study._simulate import realize
+import jaxmodal as jm
 
 SMALL = {
     "realizations": 12,
@@ -15,18 +14,42 @@ SMALL = {
     "sensors": [4, 8, 12],
     "noise": 0.02,
     "methods": "spline",
+    "figures": [],
     "structure": {"floors": 12},
 }
 
 
-def plan_of(**changes):
-    return make_plan(parse_settings(SMALL | changes), Path())
+def run(study, out):
+    """In this process, since starting a worker costs more than most of these studies do."""
+    return jm.study.run(study, out, workers=0)
+
+
+def loaded(**changes):
+    with tempfile.TemporaryDirectory() as folder:
+        run(SMALL | changes, folder)
+        return jm.study.load(folder)
 
 
 def drawn(count=4000, **changes):
-    """The expansion under each combination of a study, with all that its method was given."""
-    plan = plan_of(**changes)
-    return [realize(plan.job(x), np.arange(count)) for x in range(len(plan.combinations))]
+    """Under each combination of a study, all that its method was given and what it returned."""
+    seen = []
+
+    def keep(result, truth):
+        seen.append(result)
+        return 0
+
+    loaded(**changes | {"realizations": count, "chunk_size": count, "scores": keep})
+    return [_stacked(seen[first : first + count]) for first in range(0, len(seen), count)]
+
+
+def _stacked(results):
+    arrays = {
+        name: None
+        if getattr(results[0], name) is None
+        else np.array([getattr(x, name) for x in results])
+        for name in ("mean", "shapes", "noise", "frequencies")
+    }
+    return SimpleNamespace(sensors=results[0].sensors, structure=results[0].structure, **arrays)
 
 
 def table(path):

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxmodal as jm
 from jaxmodal.study._code import gather_code, importable
-from tests.study.small import SMALL, table
+from tests.study.small import SMALL, run, table
 
 HELPERS = """
 import numpy as np
@@ -146,9 +146,9 @@ def test_code_travels_without_its_files_and_is_unpacked_once(here, x64):
 
 def test_code_from_a_file_runs_resumes_and_is_refused_once_edited(here):
     study = SMALL | {"methods": [lines, "mine.py:mine"]}
-    jm.study.run(study | {"realizations": 5}, "out")
+    run(study | {"realizations": 5}, "out")
     write(here, "mine.py", "import late", "import late  # for the factor")
-    jm.study.run(study, "out")
+    run(study, "out")
     results = jm.study.load("out")
     assert [x["method"] for x in results.combinations] == ["lines", "mine"]
     assert_allclose(results.mac[1], results.mac[0], rtol=1e-12)
@@ -157,12 +157,12 @@ def test_code_from_a_file_runs_resumes_and_is_refused_once_edited(here):
 
     write(here, "helpers.py", "0.0", "0.1")
     with pytest.raises(jm.InputError, match="code of method 'mine' was edited"):
-        jm.study.run(study | {"realizations": 20}, "out")
+        run(study | {"realizations": 20}, "out")
 
 
 def test_load_runs_no_code_and_replay_only_what_it_is_handed(here):
     doubled = {"name": "doubled", "method": "mine.py:mine", "scale": 2}
-    jm.study.run(SMALL | {"methods": ["spline", doubled]}, "out")
+    run(SMALL | {"methods": ["spline", doubled]}, "out")
     (here / "ran").unlink()
     results = jm.study.load("out")
     results.to_xarray(), results.comparison(), jm.study.replay("out", 3)
@@ -216,8 +216,8 @@ def test_a_scripts_functions_run_on_workers_and_resume_in_another_process(here, 
     notebook = {"__name__": "notebook"}
     try:
         exec(script, notebook)
-        jm.study.run(notebook["study"], "out")
-        jm.study.run(notebook["study"], "whole")
+        run(notebook["study"], "out")
+        run(notebook["study"], "whole")
     finally:
         for name in ("mine", "helpers", "late"):
             sys.modules.pop(name, None)
@@ -243,7 +243,7 @@ def test_an_own_kernel_and_penalty_are_what_is_minimised(tmp_path, x64):
         "bounds": ((0.1, 10), (0.02, 1.5), (0.5, 50)),
     }
     entry = {"name": "own", "method": "cons-sogp", "penalty": 10, **options}
-    rows = jm.study.run(SMALL | {"methods": ["spline", entry]}, tmp_path)
+    rows = run(SMALL | {"methods": ["spline", entry]}, tmp_path)
     results = jm.study.load(tmp_path)
     assert results.hyperparameter_names == ["gamma", "beta", "alpha"]
     assert np.isnan(results.hyperparameters[0]).all()
@@ -261,7 +261,7 @@ def test_an_own_kernel_and_penalty_are_what_is_minimised(tmp_path, x64):
 
 
 def test_an_exception_names_the_realisation_and_is_not_retried(tmp_path):
-    jm.study.run(SMALL, tmp_path / "plain")
+    run(SMALL, tmp_path / "plain")
     unlucky, calls = jm.study.replay(tmp_path / "plain", 9).shapes, tmp_path / "calls"
 
     def fragile(structure, sensors, shapes, noise):
@@ -273,7 +273,7 @@ def test_an_exception_names_the_realisation_and_is_not_retried(tmp_path):
 
     message = r"method 'fragile' failed in realisation 9 .*KeyError: 'no luck' \(test_code.py, line"
     with pytest.raises(jm.InputError, match=message):
-        jm.study.run(SMALL | {"methods": fragile, "chunk_size": 4}, tmp_path / "out")
+        run(SMALL | {"methods": fragile, "chunk_size": 4}, tmp_path / "out")
     assert calls.read_text() == "x"
     assert jm.study.load(tmp_path / "out").done.sum() == 8
     assert 'raise KeyError("no luck")' in (tmp_path / "out/study.log").read_text("utf-8")
@@ -293,7 +293,7 @@ def broken(first, second, gamma=1, beta=1):
 def test_a_broken_kernel_or_penalty_is_named(options, culprit, tmp_path):
     entry = {"name": "own", "method": "cons-sogp", **options}
     with pytest.raises(jm.InputError, match=f"^{culprit} of 'own' .*realisation 0 .*oops"):
-        jm.study.run(SMALL | {"methods": ["spline", entry]}, tmp_path)
+        run(SMALL | {"methods": ["spline", entry]}, tmp_path)
     assert jm.study.load(tmp_path).done.sum(axis=1).tolist() == [12, 0]
 
 
@@ -302,16 +302,16 @@ def test_a_method_that_stored_nothing_can_be_mended(tmp_path):
         return SMALL | {"methods": ["spline", {"name": "own", "method": method}]}
 
     with pytest.raises(jm.InputError, match=r"method '<lambda>' of 'own' failed .*SystemExit: 3"):
-        jm.study.run(study(lambda *_: sys.exit(3)), tmp_path)
+        run(study(lambda *_: sys.exit(3)), tmp_path)
     [kept] = (tmp_path / "chunks").iterdir()
     written = kept.stat().st_mtime_ns
-    jm.study.run(study(lines), tmp_path)
+    run(study(lines), tmp_path)
     assert kept.stat().st_mtime_ns == written
     assert len(table(tmp_path / "summary.csv")) == 6
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert manifest["code"] == {"own": {"method": gather_code([lines], tmp_path)[0].digest}}
     with pytest.raises(jm.InputError, match="<function lines> came from Python"):
-        jm.study.run(manifest["study"], tmp_path)
+        run(manifest["study"], tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -329,5 +329,5 @@ def test_a_method_that_stored_nothing_can_be_mended(tmp_path):
 def test_unusable_code_is_refused_before_any_work(method, message, here):
     (here / "bad.py").write_text("\nnothing\n")
     with pytest.raises(jm.InputError, match=message):
-        jm.study.run(SMALL | {"methods": [method]}, "out")
+        run(SMALL | {"methods": [method]}, "out")
     assert not (here / "out").exists()

@@ -35,6 +35,7 @@ modes = 3
 sensors = [10, 30, 53]
 noise = 0.02
 methods = "spline"
+figures = []
 [structure]
 floors = 53
 """
@@ -50,7 +51,7 @@ AS_IN_A_TERMINAL = (
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     (folder / "study.toml").write_text(STUDY)
-    jm.study.run(folder / "study.toml", folder)
+    jm.study.run(folder / "study.toml", folder, workers=0)
     return folder
 
 
@@ -119,7 +120,7 @@ def is_gone(worker):
 
 def resume(folder):
     with chdir(folder):
-        ran = CliRunner().invoke(app, COMMAND, catch_exceptions=False)
+        ran = CliRunner().invoke(app, [*COMMAND, "--workers", "0"], catch_exceptions=False)
     assert ran.exit_code == 0
 
 
@@ -205,7 +206,7 @@ def test_a_full_disk(tmp_path, undisturbed, monkeypatch, capsys):
     resource = pytest.importorskip("resource")
     (tmp_path / "study.toml").write_text(STUDY)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["jaxmodal", *COMMAND])
+    monkeypatch.setattr(sys, "argv", ["jaxmodal", *COMMAND, "--workers", "0"])
     # A limit on file size makes a real write fail half way through a chunk.
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
@@ -295,6 +296,12 @@ def test_a_dask_cluster(start, tmp_path, undisturbed, monkeypatch, caplog):
         with pytest.warns(jm.ModalWarning), pytest.raises(jm.InputError, match=failure):
             run("own.toml", "own")
         assert jm.study.load(tmp_path / "own").done[0, : first // LENGTH * LENGTH].sum() >= LENGTH
+
+        # Nor are those of a population and a score.
+        stored_study = Path(__file__).parents[1] / "data/study-format-3/study.toml"
+        with pytest.warns(jm.ModalWarning):
+            rows = run(stored_study, "population")
+        assert rows == jm.study.run(stored_study, tmp_path / "here", workers=0)
 
         # As after Ctrl-C: the pool closes while an answer is on its way.
         with closing(ClusterWorkers(address)) as cluster:

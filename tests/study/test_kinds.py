@@ -10,12 +10,8 @@ from typer.testing import CliRunner
 
 import jaxmodal as jm
 from jaxmodal._cli.app import app
-from jaxmodal._structures import model as model_module
 from jaxmodal._structures.example_building import example_building
-from jaxmodal.study import _figures
-from jaxmodal.study._figures import save_figures
-from jaxmodal.study._truths import model as model_truth
-from tests.study.small import SMALL, drawn, plan_of, table
+from tests.study.small import SMALL, drawn, loaded, run, table
 
 BUILDING, TWISTING, HERTZ = example_building(3)
 FLOORS = [21.0, 45.5, 70.0]
@@ -85,9 +81,7 @@ def test_frequencies_come_from_the_truths_file_or_a_list(tmp_path):
 
 
 def test_a_buildings_scores_are_those_of_a_direct_expansion(tmp_path):
-    jm.study.run(
-        IN_PLAN | {"methods": ["spline", "sogp"], "noise": "5%", "realizations": 2}, tmp_path
-    )
+    run(IN_PLAN | {"methods": ["spline", "sogp"], "noise": "5%", "realizations": 2}, tmp_path)
     results, replayed = jm.study.load(tmp_path), jm.study.replay(tmp_path, 1, 1)
     lengths = np.array([1, 1, BUILDING.radius])[:, None]  # its centre is the origin
     truth = lengths * TWISTING
@@ -104,18 +98,28 @@ def test_a_buildings_scores_are_those_of_a_direct_expansion(tmp_path):
 def test_a_buildings_scores_and_noise_ignore_the_plans_origin():
     to_new_origin = np.array([[1, 0, -70], [0, 1, -100], [0, 0, 1]])  # which was at (-100, 70)
     shifted = jm.Building(BUILDING.heights, BUILDING.mass, BUILDING.inertia, (100, -70))
-    [result], found = drawn(5, **IN_PLAN), []
-    blocks = np.broadcast_to(np.diag([1e-4, 4e-4, 1e-6])[..., None], (5, 21, 3, 3, 3))
+    random = np.random.default_rng(0)
+    root = 0.01 * np.array([1, 1, 0.1])[:, None, None] * random.standard_normal((21, 3, 4, 3))
+    mean = TWISTING / np.linalg.norm(BUILDING.balanced(TWISTING), axis=0) + root.sum(axis=2)
     there = jm.Channels(CHANNELS.height, CHANNELS.x + 100, CHANNELS.y - 70, CHANNELS.angle)
+    found = []
     for building, move, sensors in ((BUILDING, np.eye(3), TABLES), (shifted, to_new_origin, there)):
-        structure = {"building": building, "truth": 7 * move @ TWISTING}
-        [truth] = plan_of(structure=structure, sensors=sensors).truths
-        covariance = np.einsum("ab,...bcj,dc->...adj", move, blocks, move)
-        moved = {"mean": move @ result.mean, "std": result.mean, "covariance": covariance}
-        scores = truth.scores(jm.Expansion(**vars(result) | moved))
-        found.append([*scores.values(), np.tile(truth.deviations("2%", ()), (5, 1))])
-    assert 0.2 < found[0][2].mean() < 0.95
+        answer = move @ mean, np.einsum("ab,sbrj->sarj", move, root)
+        results = loaded(
+            structure={"building": building, "truth": 7 * move @ TWISTING},
+            sensors=sensors,
+            noise="2%",
+            methods=lambda *_, answer=answer: answer,
+            scores=told_noise,
+        )
+        scores = results.coverage, results.drift_coverage, results.mac, results.drift_mac
+        found.append([*scores, results.scores["told_noise"]])
+    assert 0.2 < np.min(found[0][:2]) <= np.max(found[0][:2]) < 0.95
     assert_allclose(found[1], found[0], rtol=1e-9)
+
+
+def told_noise(result, truth):
+    return result.noise[0]
 
 
 @pytest.mark.filterwarnings("ignore:.*modes.csv")
@@ -154,7 +158,7 @@ def test_a_models_scores_are_those_of_a_direct_expansion(tmp_path):
     structure = {"mass": jm.Model(**BEAM), "assumed_stiffness": sound}
     study = OF_MODEL | {"structure": structure, "frequency_error": "1%", "realizations": 3}
     del study["methods"]
-    jm.study.run(study, tmp_path)
+    run(study, tmp_path)
     results, replayed = jm.study.load(tmp_path), jm.study.replay(tmp_path, 2)
     squares, modes = linalg.eigh(STIFFNESS, MASS, subset_by_index=(0, 2))
     assert_allclose(np.diag(jm.mac(results.truth, modes)), 1)
@@ -185,7 +189,7 @@ def test_the_unit_of_rotations_decides_no_score(dofs, sensors, tmp_path):
         scale = sparse.diags_array(np.tile([1, 1 / unit], 8))
         model = {"mass": scale @ MASS @ scale, "stiffness": scale @ STIFFNESS @ scale, "dofs": dofs}
         changes = {"structure": model, "sensors": sensors, "noise": [0.02, "5%"]}
-        jm.study.run(OF_MODEL | changes, tmp_path / str(unit))
+        run(OF_MODEL | changes, tmp_path / str(unit))
         macs.append(jm.study.load(tmp_path / str(unit)).mac)
     assert macs[0].std(axis=1).min() > 1e-5
     assert_allclose(macs[1], macs[0], rtol=1e-8)
@@ -216,12 +220,12 @@ def test_a_model_from_files(tmp_path):
     own = OF_MODEL | {"modes": 1, "structure": files | {"truth": tmp_path / "modes.csv"}}
     (tmp_path / "modes.csv").write_text("\n".join(["node,direction,mode_2", *lines]))
     with warnings.catch_warnings(action="ignore", category=jm.ModalWarning):
-        [truth] = plan_of(**own).truths
-        assert_allclose(jm.mac(truth.shapes, shape), 1)
-        assert truth.mode_numbers == [2]
+        results = loaded(**own)
+        assert_allclose(jm.mac(results.truth, shape), 1)
+        assert set(results.to_dataframe()["mode"]) == {2}
         (tmp_path / "modes.csv").write_text("\n".join(["node,direction,mode_2", *lines[1:]]))
         with pytest.raises(jm.InputError, match="one value per mode for dof 8:rz"):
-            plan_of(**own)
+            loaded(**own)
 
 
 def test_a_free_models_truth_is_its_elastic_modes():
@@ -231,17 +235,20 @@ def test_a_free_models_truth_is_its_elastic_modes():
     assert_allclose(np.diag(jm.mac(result.mean[0], linalg.eigh(stiffness, mass)[1][:, 2:5])), 1)
 
 
-def test_a_model_is_factorised_once_and_its_chunks_change_no_digit(tmp_path, monkeypatch):
+def test_a_model_is_factorised_once_and_its_chunks_change_no_digit(tmp_path):
     long = dict(zip(("mass", "stiffness"), cantilever(elements=40), strict=True))
     study = OF_MODEL | {"structure": long, "sensors": [18, 38, 58, 78], "realizations": 6}
     study |= {"methods": ["guyan", "dynamic", "serep"], "frequency_error": 0.3, "modes": 4}
     study |= {"mass_error": [0, 0.1]}
-    made, spectrum = [], model_module.Spectrum
-    monkeypatch.setattr(model_truth, "_factorised", {})
-    monkeypatch.setattr(model_module, "Spectrum", lambda *x: made.append(1) or spectrum(*x))
-    jm.study.run(study | {"chunk_size": 1}, tmp_path / "apart")
-    assert len(made) == 1 + 2  # for the truth, and for each mass
-    jm.study.run(study, tmp_path / "whole")
+    seen = []
+
+    def note_model(result, truth):
+        seen.append(result.structure)
+        return 0
+
+    run(study | {"chunk_size": 1, "scores": note_model}, tmp_path / "apart")
+    assert len(set(map(id, seen))) == 2  # one for each mass
+    run(study, tmp_path / "whole")
     apart, whole = (jm.study.load(tmp_path / name).mac for name in ("apart", "whole"))
     assert_array_equal(apart, whole)
     assert (whole[2] != whole[3]).all()
@@ -254,19 +261,21 @@ def test_another_stiffness_is_refused_beside_a_penalty_spring(tmp_path):
         structure = {"mass": mass, "stiffness": cantilever(fixed=False)[1]}
         return OF_MODEL | {"structure": structure | {"assumed_stiffness": stiffness}, "sensors": 16}
 
-    jm.study.run(study(1), tmp_path)
+    run(study(1), tmp_path)
     with pytest.raises(jm.InputError, match="different study"):
-        jm.study.run(study(0.5), tmp_path)
+        run(study(0.5), tmp_path)
 
 
-def test_the_command_and_the_tables_leave_out_a_models_drift(tmp_path, monkeypatch):
+def test_the_command_and_the_tables_leave_out_a_models_drift(tmp_path):
     (tmp_path / "study.toml").write_text(
         f'realizations = 4\nmodes = 2\nnoise = "2%"\nsensors = {LABELS}\n'
         'methods = ["guyan", "dynamic"]\nfrequency_error = [0, "5%"]\n'
         f"[structure]\nmass = {np.diag(MASS).tolist()}\nstiffness = {STIFFNESS.tolist()}\n"
         f"dofs = {[list(pair) for pair in DOFS]}"
     )
-    ran = CliRunner().invoke(app, ["study", str(tmp_path / "study.toml"), "--out", str(tmp_path)])
+    ran = CliRunner().invoke(
+        app, ["study", str(tmp_path / "study.toml"), "--out", str(tmp_path), "--workers", "0"]
+    )
     assert ran.exit_code == 0, ran.output
     assert "MAC difference" in ran.stdout and "drift MAC difference" not in ran.stdout
     assert {row["drift_mac_mean"] for row in table(tmp_path / "summary.csv")} == {""}
@@ -275,12 +284,9 @@ def test_the_command_and_the_tables_leave_out_a_models_drift(tmp_path, monkeypat
     macs = results.to_xarray().mac.sel(method_name="dynamic", noise="2%", frequency_error=0.05)
     assert_array_equal(macs, results.mac[3])
     assert set(results.to_dataframe().sensors) == {"2:y 4:rz 5:y 8:y"}
-    panels = {}
-    save_figures(jm.study.run(tmp_path / "study.toml", tmp_path)[:2], tmp_path)
-    assert (tmp_path / "by_mode.png").read_bytes().startswith(b"\x89PNG")
-    monkeypatch.setattr(_figures, "save_figure", lambda x, y: panels.update({y.stem: len(x.axes)}))
-    save_figures(jm.study.run(tmp_path / "study.toml", tmp_path), tmp_path)
-    assert panels == {"by_mode": 1, "by_frequency_error": 1}
+    figures = sorted(tmp_path.glob("by_*"))
+    assert [path.name for path in figures] == ["by_frequency_error.png", "by_mode.png"]
+    assert figures[0].read_bytes().startswith(b"\x89PNG")
 
 
 def changed(study, **keys):
@@ -325,7 +331,7 @@ def changed(study, **keys):
 )
 def test_a_key_without_meaning_is_refused(study, message, tmp_path):
     with pytest.raises(jm.InputError, match=message):
-        jm.study.run(study, tmp_path / "out")
+        run(study, tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

@@ -12,9 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxmodal as jm
-from jaxmodal.study import _figures
-from jaxmodal.study._draws import standard_noise
-from jaxmodal.study._figures import save_figures
+from tests.release import program_0_2
+from tests.study.small import drawn, run
 
 STUDY = {
     "seed": 3,
@@ -24,21 +23,31 @@ STUDY = {
     "noise": [0.005, 0.02],
     "methods": ["cons-sogp", "beam", "serep"],
     "penalty": [100, "auto"],
+    "figures": [],
     "structure": {"floors": 12, "damage": {"floor": 4, "loss": 0.5}},
 }
-FIELDS = ("mac", "drift_mac", "coverage", "hyperparameters", "objective", "penalty", "status")
+FIELDS = (
+    "mac",
+    "drift_mac",
+    "coverage",
+    "drift_coverage",
+    "hyperparameters",
+    "objective",
+    "penalty",
+    "status",
+)
 STORED = Path(__file__).parents[1] / "data" / "study-format-1"
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    jm.study.run(STUDY, folder)
+    run(STUDY, folder)
     return folder
 
 
 def test_chunking_workers_and_extension_change_no_digit(folder, tmp_path):
-    jm.study.run(STUDY | {"realizations": 41, "chunk_size": 24}, tmp_path)
+    run(STUDY | {"realizations": 41, "chunk_size": 24}, tmp_path)
     jm.study.run(STUDY | {"chunk_size": 49}, tmp_path, workers=1)
     ours, expected = jm.study.load(tmp_path), jm.study.load(folder)
     for name in FIELDS:
@@ -64,11 +73,10 @@ def test_summary_holds_the_statistics_of_the_realisations(folder):
         assert int(row["failed"]) == np.count_nonzero(results.status[combination])
 
 
-def test_a_swept_penalty_has_a_figure_an_axis_and_a_baseline(folder, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(_figures, "save_figure", lambda _, path: drawn.append(path.name))
-    save_figures(jm.study.run(STUDY, folder), folder)
-    assert drawn == ["by_mode.png", "by_noise.png", "by_penalty.png", "by_sensors.png"]
+def test_a_swept_penalty_has_a_figure_an_axis_and_a_baseline(folder):
+    run(STUDY | {"figures": "svg"}, folder)
+    figures = sorted(path.name for path in folder.glob("by_*"))
+    assert figures == ["by_mode.svg", "by_noise.svg", "by_penalty.svg", "by_sensors.svg"]
     results = jm.study.load(folder)
     macs = results.to_xarray().mac.sel(noise=0.02, sensors="4 8 12", penalty="auto")
     assert_array_equal(macs.sel(method_name=["cons-sogp", "beam"]), results.mac[[3, 9]])
@@ -88,10 +96,12 @@ def test_any_realisation_replays(folder):
 
 
 def test_noise_is_normal_independent_and_tied_to_the_sensor():
-    noise = standard_noise(0, np.arange(4000), (10.0, 20.0, 20.0), 2)
+    exact, noisy = drawn(noise=[0, 1], modes=2, sensors=[4, 8, 12])
+    noise = noisy.shapes - exact.shapes
     assert stats.kstest(noise.ravel(), "norm").pvalue > 0.001
     assert_allclose(np.corrcoef(noise.reshape(4000, -1).T), np.eye(6), atol=0.07)
-    assert_array_equal(standard_noise(0, np.array([7]), (5.0, 10.0), 2)[0, 1], noise[7, 0])
+    [other] = drawn(8, noise=1, modes=2, sensors=[2, 4])
+    assert_array_equal(other.shapes[7, 1], noisy.shapes[7, 0])
 
 
 def test_own_shapes_and_failures(tmp_path):
@@ -100,17 +110,18 @@ def test_own_shapes_and_failures(tmp_path):
     (tmp_path / "mass.csv").write_text("height,mass\n0,0\n3,5\n7,4\n9,3\n")
     (tmp_path / "study.toml").write_text(
         'realizations = 1e1\nmodes = 2\nsensors = [7]\nnoise = [0, 0.01]\nmethods = "spline"\n'
+        "figures = []\n"
         '[structure]\ntruth = "modes.csv"\nmass = "mass.csv"\n',
         encoding="utf-16",
     )
-    rows = jm.study.run(tmp_path / "study.toml", tmp_path / "out")
+    rows = run(tmp_path / "study.toml", tmp_path / "out")
     assert [(row["realizations"], row["failed"]) for row in rows] == [(10, 10)] * 2 + [(10, 0)] * 2
     assert rows[0]["mac_mean"] == 0
     assert_allclose(jm.study.load(tmp_path / "out").truth[:, 0], np.array([0, 1, 2, 2]) / 3)
 
     (tmp_path / "mass.csv").write_text("height,mass\n0,0\n3,5\n7,4\n9,2\n")
     with pytest.raises(jm.InputError, match=r"different study.*mass"):
-        jm.study.run(tmp_path / "study.toml", tmp_path / "out")
+        run(tmp_path / "study.toml", tmp_path / "out")
 
 
 @pytest.mark.parametrize(
@@ -156,7 +167,7 @@ def test_own_shapes_and_failures(tmp_path):
 )
 def test_a_bad_study_is_refused_before_any_work(change, message, tmp_path):
     with pytest.raises(jm.InputError, match=message):
-        jm.study.run(STUDY | change, tmp_path / "out")
+        run(STUDY | change, tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
@@ -173,7 +184,7 @@ def test_a_bad_study_is_refused_before_any_work(change, message, tmp_path):
 def test_another_study_cannot_take_the_folder(change, message, folder):
     before = (folder / "manifest.json").read_text()
     with pytest.raises(jm.InputError, match=message):
-        jm.study.run(STUDY | change, folder)
+        run(STUDY | change, folder)
     assert (folder / "manifest.json").read_text() == before
 
 
@@ -186,10 +197,11 @@ def test_a_stored_study_of_format_1_opens_replays_and_grows(tmp_path):
     assert_allclose(stored.mac.mean(axis=1).ravel(), [float(row["mac_mean"]) for row in rows])
     replayed = jm.study.replay(copy, realization=5, combination=1)
     assert_allclose(np.diag(jm.mac(replayed.mean, stored.truth)), stored.mac[1, 5], rtol=1e-9)
-    jm.study.run(stored.settings | {"realizations": 9}, copy)
+    run(stored.settings | {"realizations": 9}, copy)
     assert_array_equal(jm.study.load(copy).objective[:, :6], stored.objective)
     manifest = json.loads((copy / "manifest.json").read_text())
     assert (manifest["format"], manifest["study"]) == (1, stored.settings | {"realizations": 9})
+    assert np.isnan(jm.study.load(copy).drift_coverage).all()
 
 
 @pytest.mark.filterwarnings("ignore:the study began with other package versions")
@@ -206,7 +218,7 @@ def test_a_stored_study_of_format_2_opens_replays_and_grows(tmp_path):
         assert_allclose(np.diag(jm.mac(replayed.mean, truth)), stored.mac[index, 2], rtol=1e-9)
     text = (copy / "study.toml").read_text()
     (copy / "study.toml").write_text(text.replace("realizations = 3", "realizations = 5"))
-    jm.study.run(copy / "study.toml", copy)
+    run(copy / "study.toml", copy)
     grown = jm.study.load(copy)
     assert grown.done.shape == (4, 5)
     assert_array_equal(grown.mac[:, :3], stored.mac)
@@ -224,13 +236,42 @@ def test_stored_studies_of_other_kinds_keep_their_draws(kind, tmp_path):
     (copy / "chunks/000_0000000002-0000000004.npz").unlink()
     text = (copy / "study.toml").read_text()
     (copy / "study.toml").write_text(text.replace("realizations = 4", "realizations = 5"))
-    jm.study.run(copy / "study.toml", copy)
+    run(copy / "study.toml", copy)
     grown = jm.study.load(copy)
     assert grown.done.sum() == 5
     assert_allclose(grown.mac[:, :4], stored.mac, rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::jaxmodal.ModalWarning")
+def test_a_score_that_an_old_folder_lacks_stays_missing(tmp_path):
+    copy = shutil.copytree(STORED.with_name("release-0.2") / "study", tmp_path / "study")
+    study = program_0_2.STUDY | {"realizations": 3, "figures": []}
+    rows = run(study, copy)
+    assert rows[0]["coverage_95"] > 0 and rows[0]["drift_coverage_mean"] is None
+    assert np.isnan(jm.study.load(copy).drift_coverage).all()
+    with pytest.raises(jm.InputError, match=r"scores was \[\]"):
+        run(study | {"scores": np.allclose}, copy)
+
+
+@pytest.mark.filterwarnings("ignore:the study began with other package versions")
+@pytest.mark.filterwarnings("ignore:a worker has")
+def test_a_stored_study_of_format_3_opens_replays_and_grows(tmp_path):
+    copy = shutil.copytree(STORED.with_name("study-format-3"), tmp_path / "study")
+    stored = jm.study.load(copy)
+    rows = list(csv.DictReader((copy / "summary.csv").read_text().splitlines()))
+    assert_allclose(stored.scores["roof"].mean(axis=(0, 1)), [float(x["roof_mean"]) for x in rows])
+    replayed = jm.study.replay(copy, 1, 1)
+    assert_allclose(replayed.mean[-1] - stored.truths[1][-1], stored.scores["roof"][1, 1])
+    if sys.version_info[:2] != (3, 11):
+        pytest.skip("the digest of its code is that of Python 3.11")
+    (copy / "study.toml").write_text((copy / "study.toml").read_text().replace("= 2\n", "= 3\n"))
+    run(copy / "study.toml", copy)
+    grown = jm.study.load(copy).scores["roof"]
+    assert grown.shape == (3, 3, 3)
+    assert_array_equal(grown[:2, :2], stored.scores["roof"])
+
+
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "manifest.json").write_text(json.dumps({"format": 3}))
-    with pytest.raises(jm.InputError, match=r"format 3.*upgrade"):
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 4}))
+    with pytest.raises(jm.InputError, match=r"format 4.*upgrade"):
         jm.study.load(tmp_path)

@@ -12,14 +12,14 @@ from typer.testing import CliRunner
 
 import jaxmodal as jm
 from jaxmodal._cli.app import app
-from jaxmodal.study import _figures
-from jaxmodal.study._figures import save_figures
-from tests.study.small import SMALL, drawn, table
+from jaxmodal.study._figures import plot_summary
+from tests.study.small import SMALL, drawn, run, table
 
 TOWER, TRUTH = jm.shear_building(12, 3)
 SWEPT = """
 realizations = 30
 chunk_size = 16
+figures = []
 modes = 3
 sensors = [4, 8, 12]
 noise = ["1%", [0.01, "2%", 0.03]]
@@ -41,7 +41,9 @@ def swept(tmp_path_factory):
     """The folder of a study that the command ran, and what it printed."""
     folder = tmp_path_factory.mktemp("swept")
     (folder / "study.toml").write_text(SWEPT)
-    ran = CliRunner().invoke(app, ["study", str(folder / "study.toml"), "--out", str(folder)])
+    ran = CliRunner().invoke(
+        app, ["study", str(folder / "study.toml"), "--out", str(folder), "--workers", "0"]
+    )
     assert ran.exit_code == 0, ran.output
     return folder, ran
 
@@ -120,13 +122,13 @@ def test_methods_are_told_the_assumed_mass():
 def test_arrays_stand_for_files(structure, tmp_path):
     serep = {"method": "serep", "model_shapes": TRUTH}
     study = SMALL | {"structure": structure, "methods": [serep], "noise": 0}
-    jm.study.run(study, tmp_path)
+    run(study, tmp_path)
     results = jm.study.load(tmp_path)
     assert_allclose(results.truth, TRUTH, atol=1e-15)
     assert_array_equal(results.structure.mass, TOWER.mass)
     assert_allclose(results.mac, 1)
     with pytest.raises(jm.InputError, match="different study"):
-        jm.study.run(study | {"methods": [serep | {"model_shapes": TRUTH**2}]}, tmp_path)
+        run(study | {"methods": [serep | {"model_shapes": TRUTH**2}]}, tmp_path)
 
 
 def test_the_comparison_is_a_paired_t_test(swept):
@@ -176,17 +178,26 @@ def test_tables_have_labelled_axes(swept, monkeypatch):
         results.to_xarray()
 
 
-def test_there_is_a_figure_against_each_sweep(swept, monkeypatch):
-    rows, figures = jm.study.run(swept[0] / "study.toml", swept[0]), {}
-    monkeypatch.setattr(_figures, "save_figure", lambda x, path: figures.update({path.stem: x}))
-    save_figures(rows, swept[0])
-    axes = ("mode", "noise", "structure", "damage_floor", "damage_loss")
-    assert list(figures) == [f"by_{axis}" for axis in axes]
-    figure = figures["by_damage_floor"]
+def test_a_figure_shows_the_summary_with_its_errors(swept):
+    rows = run(swept[0] / "study.toml", swept[0])
+    [bars] = plot_summary(rows[:3], "mode").axes[0].collections
+    macs = jm.study.load(swept[0]).mac
+    expected = macs[0].mean(axis=0)[:, None] + stats.sem(macs[0])[:, None] * [-1, 1]
+    assert_allclose(np.array(bars.get_segments())[..., 1], expected, rtol=1e-12)
+    figure = plot_summary([row for row in rows if row["damage_floor"]], "damage_floor")
     figure.draw_without_rendering()  # which fails if a name is taken for mathematics
     assert figure.legends[0].texts[-1].get_text().startswith("=_$model^$, noise")
-    macs = jm.study.load(swept[0]).mac
-    assert_allclose(figure.axes[0].lines[0].get_ydata(), [macs[0].mean(), macs[8].mean()])
+    assert_allclose(figure.axes[0].lines[0].get_ydata(orig=False), [macs[0].mean(), macs[8].mean()])
+
+
+def test_there_is_a_figure_against_each_sweep_in_each_format(tmp_path):
+    run(SMALL | {"noise": [0.01, 0.02], "figures": ["pdf", "png"]}, tmp_path)
+    starts = {path.name: path.read_bytes()[1:4] for path in tmp_path.glob("by_*")}
+    assert starts == {
+        f"by_{axis}.{suffix}": suffix.upper().encode()
+        for axis in ("mode", "noise")
+        for suffix in ("pdf", "png")
+    }
 
 
 def test_the_cost_is_stated_first_and_progress_is_logged(swept):
@@ -206,10 +217,10 @@ def test_the_cost_is_stated_first_and_progress_is_logged(swept):
 def test_a_study_that_cannot_fit_is_refused(change, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(2 * 10**10))
     with pytest.raises(jm.InputError, match=r"000,000 fits and .* GB of disk, but only 20.0 GB"):
-        jm.study.run(SMALL | change, tmp_path / "out")
+        run(SMALL | change, tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
 def test_an_option_that_reaches_no_method_is_noted(tmp_path):
     with pytest.warns(jm.ModalWarning, match="kernel has no effect on any method"):
-        jm.study.run(SMALL | {"kernel": "matern32"}, tmp_path)
+        run(SMALL | {"kernel": "matern32"}, tmp_path)

@@ -5,18 +5,9 @@ import errno
 import pytest
 
 import jaxmodal as jm
-from jaxmodal.study._store import Store
+from tests.study.small import SMALL, run
 
 fcntl = pytest.importorskip("fcntl")
-
-STUDY = {
-    "realizations": 4,
-    "modes": 3,
-    "sensors": [4, 8, 12],
-    "noise": 0.02,
-    "methods": ["spline"],
-    "structure": {"floors": 12},
-}
 
 
 @pytest.mark.filterwarnings("ignore:flock not supported")
@@ -25,10 +16,11 @@ def test_a_study_runs_and_keeps_others_out(tmp_path, monkeypatch):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", absent)
-    jm.study.run(STUDY, tmp_path)
-    assert jm.study.load(tmp_path).mac.min() > 0
-    with (
-        Store.claim(tmp_path, Store.open(tmp_path).plan),
-        pytest.raises(jm.InputError, match="in use"),
-    ):
-        jm.study.run(STUDY, tmp_path)
+
+    def intrudes(result, truth):
+        with pytest.raises(jm.InputError, match="in use"):
+            run(SMALL, tmp_path)
+        return 1
+
+    [row] = run(SMALL | {"realizations": 1, "modes": 1, "scores": intrudes}, tmp_path)
+    assert row["intrudes_mean"] == 1

@@ -14,11 +14,12 @@ from jaxtyping import Float, Int
 
 from jaxmodal._errors import InputError, ModalWarning
 from jaxmodal._results.expansion import Expansion
-from jaxmodal._results.metrics import coverage, mac
+from jaxmodal._results.metrics import coverage, drift, mac
 from jaxmodal._structures.noise import parse_noise, peaks_of
 from jaxmodal.study._draws import Errors, Place
 from jaxmodal.study._record import SCORES
-from jaxmodal.study._settings import STORED_ARRAY, StructureSettings
+from jaxmodal.study._settings import StructureSettings
+from jaxmodal.study._values import STORED_ARRAY
 
 Arrays = dict[str, np.ndarray]
 Shapes = Float[np.ndarray, "*freedoms modes"]
@@ -28,12 +29,16 @@ _STILL = 0.01  # of a mode's largest value: the most that it may move at a suppo
 
 
 class Variant(NamedTuple):
-    """A `[structure]` table with one choice of its damage, as (floor, loss) for each storey."""
+    """A `[structure]` table with one choice of its damage, as (floor, loss) for each storey.
+
+    Or else one structure of a population, whose number is `draw`.
+    """
 
     name: str
     given: StructureSettings
     damage: tuple[tuple[int, float], ...]
     sensors: list[list[Any]]
+    draw: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,8 @@ class Truth(ABC):
     Attributes:
         sensors: The layouts as the study lists them.
         arrays: Those of the structure; "truth", "mode_numbers" and "model", which may have no
-            columns; any "frequencies"; and "model_K" if entry K of `methods` has its own.
+            columns; any "frequencies"; "model_K" if entry K of `methods` has its own; and the
+            "supports" of one that was drawn.
     """
 
     supports: str
@@ -75,13 +81,9 @@ class Truth(ABC):
     def read(self, layout: Layout) -> Float[np.ndarray, "sensors modes"]:
         """What perfect sensors measure."""
 
-    @abstractmethod
     def comparable(self, shapes: np.ndarray) -> Columns:
-        """Shapes with all rows in one unit."""
-
-    def drift(self, shapes: np.ndarray) -> Columns:
-        """The same for the drift, where "drift_mac" is scored."""
-        raise NotImplementedError
+        """Shapes or drifts with all rows in one unit."""
+        return shapes
 
     def correlated_noise(self, seed: int, indices: np.ndarray, length: float) -> Errors:
         """Unit normals at `everywhere`, where the structure has distances."""
@@ -116,20 +118,27 @@ class Truth(ABC):
     def scores(self, result: Expansion) -> dict[str, Float[np.ndarray, "realizations modes"]]:
         """Those that this kind of structure and this method have."""
         mean = np.where(np.isinf(result.mean), np.nan, result.mean)
-        views = {"mac": self.comparable, "drift_mac": self.drift}
-        scores = {
-            name: np.diagonal(mac(view(mean), view(self.shapes)), axis1=1, axis2=2)
-            for name, view in views.items()
-            if name in self.scored
-        }
-        if result.std is not None:
-            scores["coverage"] = coverage(*self.band(mean, result))
+        views = {"": (mean, self.shapes, result.std, result.covariance)}
+        if "drift_mac" in self.scored:
+            drifts = self._drift(mean), self._drift(self.shapes)
+            views["drift_"] = *drifts, result.drift_std, result.drift_covariance
+        scores = {}
+        for prefix, (found, true, std, covariance) in views.items():
+            macs = mac(self.comparable(found), self.comparable(true))
+            scores[f"{prefix}mac"] = np.diagonal(macs, axis1=1, axis2=2)
+            if std is not None:
+                scores[f"{prefix}coverage"] = coverage(*self.band(found, std, true, covariance))
         return scores
 
-    def band(self, mean: np.ndarray, result: Expansion) -> tuple[Columns, Columns, Columns]:
-        """The mean, its standard deviation and the truth, as `coverage` takes them."""
-        assert result.std is not None
-        return self.comparable(mean), self.comparable(result.std), self.comparable(self.shapes)
+    def band(self, mean: Shapes, std: Shapes, true: Shapes, covariance: Any) -> Iterator[Columns]:
+        """The first three, as `coverage` takes them."""
+        return map(self.comparable, (mean, std, true))
+
+    def _drift(self, shapes: np.ndarray) -> np.ndarray:
+        """Of a line or a building, which differ only in the axes after the stations."""
+        batch, within = shapes.shape[: -self.shapes.ndim], self.shapes.shape[1:]
+        heights = self.arrays["heights"]
+        return drift(shapes.reshape(*batch, len(heights), -1), heights).reshape(*batch, -1, *within)
 
 
 class Modes(NamedTuple):

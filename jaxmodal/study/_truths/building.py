@@ -1,5 +1,6 @@
 """A building that sways and twists as a study's truth. Its scores ignore the plan's origin."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,9 @@ from scipy.spatial.distance import cdist
 
 from jaxmodal._errors import InputError, as_numbers
 from jaxmodal._results.building import diagonal_std
-from jaxmodal._results.expansion import Expansion
-from jaxmodal._results.metrics import drift
 from jaxmodal._results.summary import counted
 from jaxmodal._structures.building import Building
 from jaxmodal._structures.channels import Channels
-from jaxmodal._structures.line import Structure
-from jaxmodal._structures.stations import at_stations
 from jaxmodal.io import read_building, read_channels
 from jaxmodal.io._cases.building import at_floors
 from jaxmodal.io._meaning.read_channels import read_places
@@ -31,11 +28,9 @@ from jaxmodal.study._truths.base import (
     Truth,
     Variant,
     as_layouts,
-    norms,
     pass_on,
-    under,
 )
-from jaxmodal.study._truths.line import check_same_stations, held_at_supports, rows_at
+from jaxmodal.study._truths.line import LineSource
 
 _OF_FLOORS = ("mass", "inertia", "centres")
 
@@ -73,20 +68,14 @@ class BuildingTruth(Truth):
         return self.structure.locate(self.places(layout)).read(_flat(self.shapes))
 
     def comparable(self, shapes: np.ndarray) -> Columns:
-        return self.structure.balanced(shapes)
+        return _flat(self.structure.balance @ shapes)
 
-    def drift(self, shapes: np.ndarray) -> Columns:
-        by_floor = (self.structure.balance @ shapes).reshape(*shapes.shape[:-2], -1)
-        drifts = drift(by_floor, self.structure.heights)
-        return drifts.reshape(*shapes.shape[:-3], -1, shapes.shape[-1])
-
-    def band(self, mean: np.ndarray, result: Expansion) -> tuple[Columns, Columns, Columns]:
-        if result.covariance is None:  # an own method's band cannot be moved from the origin
-            assert result.std is not None
-            return _flat(mean), _flat(result.std), _flat(self.shapes)
+    def band(self, mean: Shapes, std: Shapes, true: Shapes, covariance: Any) -> Iterator[Columns]:
+        if covariance is None:  # a band without one cannot be moved from the origin
+            return map(_flat, (mean, std, true))
         balance = self.structure.balance
-        moved = np.einsum("ab,...bcj,dc->...adj", balance, result.covariance, balance)
-        return self.comparable(mean), _flat(diagonal_std(moved)), self.comparable(self.shapes)
+        moved = np.einsum("ab,...bcj,dc->...adj", balance, covariance, balance)
+        return map(_flat, (balance @ mean, diagonal_std(moved), balance @ true))
 
     def correlated_noise(self, seed: int, indices: np.ndarray, length: float) -> _draws.Errors:
         """As if the channels read one random field of horizontal motion."""
@@ -101,77 +90,62 @@ class BuildingTruth(Truth):
         return Building(heights, mass, inertia, centres, self.supports, outline=outline)
 
 
-class BuildingSource(Source):
+class BuildingSource(LineSource):
+    whole = Building
     called = "a building"
     keys = ("building", "plan", "centre", "supports")
-    structure: Building
 
     def __init__(self, variant: Variant, count: int, folder: Path) -> None:
-        super().__init__(variant, count, folder)
+        Source.__init__(self, variant, count, folder)
         given = self.given
         if given.truth is None:
             raise InputError("structure.building needs 'truth': its true modes at every floor")
         if (given.plan or given.centre) and not isinstance(given.building, str):
             raise InputError("structure.plan and centre go with a file; a Building has its own")
         self.structure = self._whole("structure.building", given.building)
+        if self.structure is None:
+            found = f"{given.building!r:.60}"
+            raise InputError(
+                f"structure.building must be a table of floors or a Building, not {found}"
+            )
         self.modes = self._modes("structure.truth", given.truth)
 
     def structure_arrays(self) -> Arrays:
-        values = {x: getattr(self.structure, x) for x in ("heights", *_OF_FLOORS, "outline")}
-        return {name: np.array(x) for name, x in values.items() if x is not None}
-
-    def assumed_arrays(self) -> Arrays:
-        key, source, true = "structure.assumed_mass", self.given.assumed_mass, self.structure
-        if source is None:
-            return {}
-        if isinstance(source, str | Building):
-            assumed = self._whole(key, source)
-            check_same_stations(key, true, assumed)
-        else:
-            with under(key):
-                mass = Structure(true.heights, source, true.supports).mass
-                squared_radii = true.inertia / np.where(true.mass > 0, true.mass, 1)
-                inertia = mass * squared_radii
-                assumed = Building(true.heights, mass, inertia, true.centres, true.supports)
-        return {f"assumed_{name}": np.array(getattr(assumed, name)) for name in _OF_FLOORS}
+        outline = self.structure.outline
+        return super().structure_arrays() | ({} if outline is None else {"outline": outline})
 
     def layout_arrays(self) -> Arrays:
         listed = _one_per_file(self.variant.sensors)
         return {f"sensors_{index}": self._places(layout) for index, layout in enumerate(listed)}
 
-    def model(self, key: str, source: Any) -> Shapes:
-        return self._modes(key, source).shapes
-
-    def _whole(self, key: str, source: Any) -> Building:
+    def _read_structure(self, path: Path) -> Building:
         given = self.given
-        if isinstance(source, str):
-            path = self.path(key, source)
-            source = read_building(path, given.supports, plan=given.plan, centre=given.centre)
-            pass_on(source.notes)
-        if not isinstance(source, Building):
-            raise InputError(f"{key} must be a table of floors or a Building, not {source!r:.60}")
-        if source.supports != given.supports:
-            raise InputError(f"{key} is {source.supports}; set structure.supports to that")
-        return source
+        return read_building(path, given.supports, plan=given.plan, centre=given.centre)
 
-    def _modes(self, key: str, source: Any) -> Modes:
-        building = self.structure
-        if isinstance(source, str):
-            found = read_channels(path := self.path(key, source), building)
-            pass_on(found.notes)
-            modes = Modes(at_floors(path, building, found), found.mode_numbers, found.frequencies)
-        else:
-            given = as_numbers(key, source)
-            if given.ndim != 3 or given.shape[1] != 3 or not given.size:
-                raise InputError(
-                    f"{key} has shape {given.shape}; expected a file, or (stations, 3, modes)"
-                )
-            heights, rows = rows_at(key, given, building.line), given.reshape(len(given), -1)
-            placed = at_stations(key, building.line, heights, rows)
-            modes = Modes.from_first(placed.reshape(*building.fixed.shape, -1))
-        balanced = held_at_supports(key, building.balanced(modes.shapes), building.fixed.ravel())
-        shapes = np.where(building.fixed[..., None], 0.0, modes.shapes)
-        return modes._replace(shapes=shapes / norms(key, balanced))
+    def _read_modes(self, key: str, path: Path) -> Modes:
+        found = read_channels(path, self.structure)
+        pass_on(found.notes)
+        return Modes(at_floors(path, self.structure, found), found.mode_numbers, found.frequencies)
+
+    def _array(self, key: str, values: Any) -> Shapes:
+        shapes = as_numbers(key, values)
+        if shapes.ndim != 3 or shapes.shape[1] != 3 or not shapes.size:
+            raise InputError(
+                f"{key} has shape {shapes.shape}; expected a file, or (stations, 3, modes)"
+            )
+        return shapes
+
+    def _balanced(self, shapes: Shapes) -> Columns:
+        return self.structure.balanced(shapes)
+
+    def _with_mass(self, mass: Any) -> Building:
+        """The inertia follows it."""
+        true, mass = self.structure, super()._with_mass(mass).mass
+        inertia = mass * (true.inertia / np.where(true.mass > 0, true.mass, 1))
+        return Building(true.heights, mass, inertia, true.centres, true.supports)
+
+    def _masses(self, structure: Any) -> Arrays:
+        return {name: np.array(getattr(structure, name)) for name in _OF_FLOORS}
 
     def _places(self, layout: str | list[Any]) -> Float[np.ndarray, "channels 4"]:
         if isinstance(layout, str):

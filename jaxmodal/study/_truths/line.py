@@ -2,13 +2,13 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxmodal._errors import InputError, as_numbers, check_count
-from jaxmodal._results.metrics import drift
+from jaxmodal._structures.building import Building
 from jaxmodal._structures.line import FIXED_STATIONS, Structure
 from jaxmodal._structures.shear_building import shear_building, shear_frequencies
 from jaxmodal._structures.stations import at_stations
@@ -65,18 +65,15 @@ class LineTruth(Truth):
         sensors, heights = self.places(layout), self.arrays["heights"]
         return np.column_stack([np.interp(sensors, heights, mode) for mode in self.shapes.T])
 
-    def comparable(self, shapes: np.ndarray) -> Columns:
-        return shapes
-
-    def drift(self, shapes: np.ndarray) -> Columns:
-        return drift(shapes, self.arrays["heights"])
-
     def correlated_noise(self, seed: int, indices: np.ndarray, length: float) -> _draws.Errors:
         modes = len(self.mode_numbers)
         return _draws.noise_along_a_line(seed, indices, self.everywhere, modes, length)
 
 
 class LineSource(Source):
+    """Most of it serves a building too, which is a line with three components at each station."""
+
+    whole: ClassVar[type[Structure | Building]] = Structure
     called = "a line (neither 'building' nor 'stiffness' is given)"
     keys = ("floors", "damage", "heights", "mass", "supports")
 
@@ -86,12 +83,19 @@ class LineSource(Source):
             raise InputError(
                 "structure: give either 'floors' or 'truth', or a model's 'mass' and 'stiffness'"
             )
-        _check_heights(variant.sensors)
-        floors = self.given.floors
-        self.structure, self.modes = self._built(floors) if floors else self._read()
+        for place in (x for layout in variant.sensors for x in layout if not isinstance(x, float)):
+            raise InputError(
+                f"sensors: expected heights, not {place!r:.60}; channels need structure.building, "
+                "and labels a model's structure.stiffness"
+            )
+        if self.given.floors:
+            self.structure, self.modes = self._built(self.given.floors)
+        else:
+            self.structure = self._stations()
+            self.modes = self._modes("structure.truth", self.given.truth)
 
     def structure_arrays(self) -> Arrays:
-        return {"heights": self.structure.heights} | _mass_arrays("mass", self.structure)
+        return {"heights": self.structure.heights} | self._masses(self.structure)
 
     def assumed_arrays(self) -> Arrays:
         key, source, true = "structure.assumed_mass", self.given.assumed_mass, self.structure
@@ -99,36 +103,33 @@ class LineSource(Source):
             return {}
         assumed = self._whole(key, source)
         with under(key):
-            assumed = assumed or Structure(true.heights, source, true.supports)
-        check_same_stations(key, true, assumed)
-        return _mass_arrays("assumed_mass", assumed)
+            assumed = assumed or self._with_mass(source)
+        heights = assumed.heights
+        if heights.shape != true.heights.shape or not np.allclose(heights, true.heights):
+            raise InputError(f"{key} must have the stations of the truth, {true}, not {assumed}")
+        return {f"assumed_{name}": x for name, x in self._masses(assumed).items()}
 
     def model(self, key: str, source: Any) -> Shapes:
-        if isinstance(source, str):
-            heights, modes = self._file(key, source, self.structure)
-            return _unit_shapes(key, self.structure, heights, modes.shapes)
-        shapes = _array(key, source)
-        return _unit_shapes(key, self.structure, rows_at(key, shapes, self.structure), shapes)
+        return self._modes(key, source).shapes
 
     def default_model(self, method: str) -> Shapes:
         floors = self.given.floors
         return shear_building(floors, self.count)[1] if floors else super().default_model(method)
 
     def _built(self, floors: int) -> tuple[Structure, Modes]:
-        for key in ("mass", "heights", "supports"):
-            value = getattr(self.given, key)
-            if value != "fixed-free" if key == "supports" else value is not None:
-                raise InputError(
-                    f"structure.{key} goes with 'truth'; 'floors' is a uniform shear building"
-                    + (". To tell the methods another mass, use 'assumed_mass'" * (key == "mass"))
-                )
+        for key in (x for x in self.given.stated if x in ("mass", "heights", "supports")):
+            raise InputError(
+                f"structure.{key} goes with 'truth'; 'floors' is a uniform shear building"
+                + (". To tell the methods another mass, use 'assumed_mass'" * (key == "mass"))
+            )
         damage = self.variant.damage
         for floor, _ in damage:
             check_count("structure.damage.floor", floor, most=floors)
         structure, shapes = shear_building(floors, self.count, damage)
         return structure, Modes.from_first(shapes, shear_frequencies(shapes, damage))
 
-    def _read(self) -> tuple[Structure, Modes]:
+    def _stations(self) -> Structure:
+        """The structure that is given, or else the one that the truth implies."""
         key, given = "structure.truth", self.given
         if given.damage:
             raise InputError("structure.damage goes with 'floors', not with 'truth'")
@@ -137,96 +138,78 @@ class LineSource(Source):
             raise InputError(
                 "structure.heights goes with arrays; files and a Structure have their own"
             )
+        if structure is not None:
+            return structure
         if isinstance(given.truth, str):
-            heights, modes = self._file(key, given.truth, structure)
-            if structure is None:
-                lowest = modes.shapes[np.argmin(heights)]
-                stations = _with_base(np.unique(heights), lowest, given.supports)
-                structure = Structure(stations, given.mass, given.supports)
-        else:
-            modes = Modes.from_first(_array(key, given.truth))
-            if structure is None:
-                structure = Structure(self._stations(modes.shapes), given.mass, given.supports)
-            heights = rows_at(key, modes.shapes, structure)
-        return structure, modes._replace(shapes=_unit_shapes(key, structure, heights, modes.shapes))
+            found = read_modes(self.path(key, given.truth))
+            heights, lowest = np.unique(found.heights), found.shapes[np.argmin(found.heights)]
+        elif given.heights is not None:
+            heights = np.ravel(as_numbers("structure.heights", given.heights))
+            shapes = self._array(key, given.truth)
+            lowest = shapes[0] * (len(heights) == len(shapes))
+        else:  # an array may lack the rows of the supports
+            shapes, ends = self._array(key, given.truth), list(FIXED_STATIONS[given.supports])
+            heights, lowest = np.arange(len(shapes) + len(ends) * moves(shapes, ends)), shapes[0]
+        lacks_base = given.supports == "fixed-free" and heights[0] > 0 and lowest.any()
+        stations = np.append(0.0, heights) if lacks_base else heights
+        return Structure(stations, given.mass, given.supports)
 
-    def _whole(self, key: str, source: Any) -> Structure | None:
+    def _whole(self, key: str, source: Any) -> Any:
         """The structure in a file, or one that was given whole. None for a bare mass, or none."""
         if isinstance(source, str):
-            loaded = read_structure(self.path(key, source), self.given.supports)
-            pass_on(loaded.notes)
-            return loaded
-        if isinstance(source, Structure) and source.supports != self.given.supports:
+            source = self._read_structure(self.path(key, source))
+            pass_on(source.notes)
+        if not isinstance(source, self.whole):
+            return None
+        if source.supports != self.given.supports:
             raise InputError(f"{key} is {source.supports}; set structure.supports to that")
-        return source if isinstance(source, Structure) else None
+        return source
 
-    def _file(self, key: str, name: str, structure: Structure | None) -> tuple[np.ndarray, Modes]:
-        found = read_modes(self.path(key, name), structure=structure)
+    def _modes(self, key: str, source: Any) -> Modes:
+        """From a file or an array: at every station, zero at the supports, and of unit norm."""
+        structure = self.structure
+        line, fixed = getattr(structure, "line", structure), structure.fixed
+        if isinstance(source, str):
+            modes = self._read_modes(key, self.path(key, source))
+        else:
+            rows = self._array(key, source)
+            if len(rows) not in (len(line.heights), np.sum(~line.fixed)):
+                raise InputError(f"{key} has {len(rows)} rows; expected one per station of {line}")
+            heights = line.heights if len(rows) == len(line.heights) else line.heights[~line.fixed]
+            placed = at_stations(key, line, heights, rows.reshape(len(rows), -1))
+            modes = Modes.from_first(placed.reshape(*fixed.shape, -1))
+        if moves(self._balanced(modes.shapes), fixed.ravel()):
+            raise InputError(f"{key} moves at a fixed support; set structure.supports")
+        shapes = np.where(fixed[..., None], 0.0, modes.shapes)
+        return modes._replace(shapes=shapes / norms(key, self._balanced(shapes)))
+
+    # A building differs in these.
+
+    def _read_structure(self, path: Path) -> Any:
+        return read_structure(path, self.given.supports)
+
+    def _read_modes(self, key: str, path: Path) -> Modes:
+        is_implied = key == "structure.truth" and not isinstance(self.given.mass, str | Structure)
+        found = read_modes(path, structure=None if is_implied else self.structure)
         pass_on(found.notes)
-        return found.heights, Modes(found.shapes, np.asarray(found.mode_numbers), found.frequencies)
+        shapes = at_stations(key, self.structure, found.heights, found.shapes)
+        return Modes(shapes, np.asarray(found.mode_numbers), found.frequencies)
 
-    def _stations(self, shapes: Shapes) -> Float[np.ndarray, "stations"]:
-        """For an array of shapes, which may lack the rows of the supports."""
-        given = self.given
-        if given.heights is not None:
-            heights = np.ravel(as_numbers("structure.heights", given.heights))
-            is_row_each = len(heights) == len(shapes)
-            return _with_base(heights, shapes[0], given.supports) if is_row_each else heights
-        ends = list(FIXED_STATIONS[given.supports])
-        return np.arange(len(shapes) + (len(ends) if moves(shapes, ends) else 0), dtype=float)
+    def _array(self, key: str, values: Any) -> Shapes:
+        shapes = as_numbers(key, values)
+        if shapes.ndim not in (1, 2) or not shapes.size:
+            advice = ". Shapes of (stations, 3, modes) need structure.building" * (shapes.ndim == 3)
+            raise InputError(
+                f"{key} has shape {shapes.shape}; expected a file, or (stations, modes){advice}"
+            )
+        return shapes.reshape(len(shapes), -1)
 
+    def _balanced(self, shapes: Shapes) -> Columns:
+        return shapes
 
-def check_same_stations(key: str, true: Any, assumed: Any) -> None:
-    if assumed.heights.shape != true.heights.shape or not np.allclose(
-        assumed.heights, true.heights
-    ):
-        raise InputError(f"{key} must have the stations of the truth, {true}, not {assumed}")
+    def _with_mass(self, mass: Any) -> Any:
+        return Structure(self.structure.heights, mass, self.structure.supports)
 
-
-def rows_at(key: str, shapes: Shapes, structure: Structure) -> Float[np.ndarray, "rows"]:
-    """The height of each row of an array."""
-    for heights in (structure.heights, structure.heights[~structure.fixed]):
-        if len(heights) == len(shapes):
-            return heights
-    raise InputError(f"{key} has {len(shapes)} rows; expected one per station of {structure}")
-
-
-def held_at_supports(key: str, shapes: Columns, fixed: np.ndarray) -> Columns:
-    if moves(shapes, fixed):
-        raise InputError(f"{key} moves at a fixed support; set structure.supports")
-    return np.where(fixed[:, None], 0.0, shapes)
-
-
-def _mass_arrays(name: str, structure: Structure) -> Arrays:
-    return {name: structure.mass} | (
-        {} if structure.mass_is_given else {f"{name}_is_default": np.ones(1)}
-    )
-
-
-def _check_heights(layouts: list[list[Any]]) -> None:
-    for place in (x for layout in layouts for x in layout if not isinstance(x, float)):
-        raise InputError(
-            f"sensors: expected heights, not {place!r:.60}; channels need structure.building, and "
-            "labels a model's structure.stiffness"
-        )
-
-
-def _with_base(heights: np.ndarray, lowest_row: np.ndarray, supports: str) -> np.ndarray:
-    lacks_base = supports == "fixed-free" and heights[0] > 0 and lowest_row.any()
-    return np.append(0.0, heights) if lacks_base else heights
-
-
-def _array(key: str, values: Any) -> Shapes:
-    shapes = as_numbers(key, values)
-    if shapes.ndim not in (1, 2) or not shapes.size:
-        advice = ". Shapes of (stations, 3, modes) need structure.building" * (shapes.ndim == 3)
-        raise InputError(
-            f"{key} has shape {shapes.shape}; expected a file, or (stations, modes){advice}"
-        )
-    return shapes.reshape(len(shapes), -1)
-
-
-def _unit_shapes(key: str, structure: Structure, heights: np.ndarray, rows: np.ndarray) -> Shapes:
-    """Shapes in the order of the stations, each of unit norm."""
-    shapes = held_at_supports(key, at_stations(key, structure, heights, rows), structure.fixed)
-    return shapes / norms(key, shapes)
+    def _masses(self, structure: Any) -> Arrays:
+        flag = {} if structure.mass_is_given else {"mass_is_default": np.ones(1)}
+        return {"mass": structure.mass} | flag
