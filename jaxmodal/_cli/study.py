@@ -11,7 +11,12 @@ import typer
 
 from jaxmodal._errors import ModalWarning
 
-_TITLES = {"mac": "MAC", "drift_mac": "drift MAC", "drift_coverage": "drift coverage"}
+_TITLES = {
+    "mac": "MAC",
+    "coverage": "coverage",
+    "drift_mac": "drift MAC",
+    "drift_coverage": "drift coverage",
+}
 
 
 def study(
@@ -49,7 +54,15 @@ def study(
         modes = list(group)
         known = ([row[key] for row in modes if row[key] is not None] for key in scores)
         means = [sum(values) / len(values) if values else None for values in known]
-        table.append([*(_cell(x, "g") for x in settings), *(_cell(x, ".4f") for x in means)])
+        table.append(
+            [
+                *(_cell(x, "g") for x in settings),
+                *(
+                    _cell(x, ".4f" if y in _TITLES else ".4g")
+                    for x, y in zip(means, scores.values(), strict=True)
+                ),
+            ]
+        )
     _print_table(table)
     tables = str(out / "summary.csv")
     if len({row["method"] for row in rows}) > 1:
@@ -76,7 +89,8 @@ def _print_comparison(path: Path, axes: list[str]) -> None:
 
 def _difference(row: dict[str, str], score: str) -> list[str]:
     difference, error = (float(row[f"{score}_difference{x}"] or "nan") for x in ("", "_se"))
-    return [f"{difference:+.5f} ± {error:.5f}", f"{float(row[f'{score}_won']):.1%}"]
+    style = ".5f" if score in _TITLES else ".3g"  # the user's may be of any size
+    return [f"{difference:+{style}} ± {error:{style}}", f"{float(row[f'{score}_won']):.1%}"]
 
 
 def _print_table(table: list[list[str]]) -> None:

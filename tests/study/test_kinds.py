@@ -100,7 +100,7 @@ def test_a_buildings_scores_and_noise_ignore_the_plans_origin():
     shifted = jm.Building(BUILDING.heights, BUILDING.mass, BUILDING.inertia, (100, -70))
     random = np.random.default_rng(0)
     root = 0.01 * np.array([1, 1, 0.1])[:, None, None] * random.standard_normal((21, 3, 4, 3))
-    mean = TWISTING / np.linalg.norm(BUILDING.balanced(TWISTING), axis=0) + root.sum(axis=2)
+    mean = TWISTING / np.linalg.norm(BUILDING.balanced(TWISTING), axis=0) + 2 * root.sum(axis=2)
     there = jm.Channels(CHANNELS.height, CHANNELS.x + 100, CHANNELS.y - 70, CHANNELS.angle)
     found = []
     for building, move, sensors in ((BUILDING, np.eye(3), TABLES), (shifted, to_new_origin, there)):

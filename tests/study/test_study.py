@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxmodal as jm
-from tests.release import program_0_2
-from tests.study.small import drawn, run
+from tests.study.small import SMALL, drawn, run
 
 STUDY = {
     "seed": 3,
@@ -242,15 +241,20 @@ def test_stored_studies_of_other_kinds_keep_their_draws(kind, tmp_path):
     assert_allclose(grown.mac[:, :4], stored.mac, rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore::jaxmodal.ModalWarning")
 def test_a_score_that_an_old_folder_lacks_stays_missing(tmp_path):
-    copy = shutil.copytree(STORED.with_name("release-0.2") / "study", tmp_path / "study")
-    study = program_0_2.STUDY | {"realizations": 3, "figures": []}
-    rows = run(study, copy)
-    assert rows[0]["coverage_95"] > 0 and rows[0]["drift_coverage_mean"] is None
-    assert np.isnan(jm.study.load(copy).drift_coverage).all()
+    study = SMALL | {"methods": lambda *_: (np.ones((13, 3)), np.ones((13, 1, 3)))}
+    assert run(study, tmp_path)[0]["drift_coverage_mean"] is not None
+    [chunk], manifest = tmp_path.glob("chunks/*"), tmp_path / "manifest.json"
+    with np.load(chunk) as stored:
+        old = {name: x for name, x in stored.items() if name not in ("drift_coverage", "scores")}
+    np.savez(chunk, **old)
+    manifest.write_text(manifest.read_text().replace('"format": 3', '"format": 2'))
+
+    rows = run(study | {"realizations": 20}, tmp_path)
+    assert rows[0]["coverage_95"] == 1 and rows[0]["drift_coverage_mean"] is None
+    assert np.isnan(jm.study.load(tmp_path).drift_coverage).all()
     with pytest.raises(jm.InputError, match=r"scores was \[\]"):
-        run(study | {"scores": np.allclose}, copy)
+        run(study | {"scores": np.allclose}, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:the study began with other package versions")
