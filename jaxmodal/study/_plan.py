@@ -102,7 +102,7 @@ class Plan:
 
     def labels(self, combination: Combination, *, pooled: bool = False) -> Labels:
         """A combination in the user's terms. Axes that the study does not use are left out."""
-        labels = {"method": self.entries[combination.entry].name}
+        labels: Labels = {"method": self.entries[combination.entry].name}
         labels |= {name: getattr(combination, name) for name in ("noise", "penalty")}
         labels["sensors"] = self.truths[combination.truth].layouts[combination.sensors]
         variant = self.variants[combination.truth]

@@ -86,7 +86,7 @@ def _scored(result: Expansion, job: Job, chunk: Chunk) -> Record:
         record[name][:] = scores
     has_result = np.isfinite(result.mean).reshape(len(result.mean), -1).all(axis=1)
     for column, code in enumerate(job.scores.values()):
-        for row in np.flatnonzero(has_result):
+        for row in np.flatnonzero(has_result).tolist():
             one = result[np.array([row])][0]  # a copy, which the score is free to change
             record["scores"][row, :, column] = _own_score(code, one, job, chunk.start + row)
     for name in ("hyperparameters", "objective", "penalty", "status"):

@@ -28,7 +28,7 @@ _NAMED_BY_USER = ("method", "baseline", "structure")
 def write_report(store: Store) -> list[Row]:
     """Write a finished study's tables and figures. Returns the rows of the summary."""
     plan, stored = store.plan, _StoredColumns(store)
-    rows = []
+    rows: list[Row] = []
     for group in plan.groups:
         with stored.of(group) as columns:
             rows += _summary(plan, group, columns)

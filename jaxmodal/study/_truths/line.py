@@ -75,7 +75,7 @@ class LineSource(Source):
 
     whole: ClassVar[type[Structure | Building]] = Structure
     called = "a line (neither 'building' nor 'stiffness' is given)"
-    keys = ("floors", "damage", "heights", "mass", "supports")
+    keys: ClassVar[tuple[str, ...]] = ("floors", "damage", "heights", "mass", "supports")
 
     def __init__(self, variant: Variant, count: int, folder: Path) -> None:
         super().__init__(variant, count, folder)
