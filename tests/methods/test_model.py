@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 import jaxmodal as jm
+from jaxmodal._compute import disk_cache
 from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._methods.model.likelihood import weigh
 from jaxmodal._methods.model.posterior import ModelPosterior
@@ -221,3 +222,10 @@ def test_the_scatter_of_many_tests_as_the_noise_does_not_shrink_their_mean():
     mean = jm.expand(MODEL, ROWS, batch, 0.5, frequencies=HERTZ).mean[:, ROWS]
     scales = np.sum(mean * TRUTH[ROWS], axis=1) / np.sum(TRUTH[ROWS] ** 2, axis=0)
     assert_allclose(scales.mean(axis=0), 1, atol=0.02)
+
+
+def test_it_runs_where_programs_are_kept_on_disk(result, tmp_path, monkeypatch):
+    """As the command keeps them."""
+    monkeypatch.setattr(disk_cache, "folder", tmp_path)
+    kept = jm.expand(MODEL, ROWS, SHAPES[None], NOISE, frequencies=HERTZ)
+    assert_allclose(kept.mean[0], result.mean, atol=1e-9)

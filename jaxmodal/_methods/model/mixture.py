@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxmodal._compute.lanes import compiled, platform
 from jaxmodal._methods.model.basis import Basis
@@ -104,9 +104,9 @@ def mix(
     )
 
 
-def _weigh_and_pair(prior: ModelPrior, *measured: jax.Array) -> tuple:
+def _weigh_and_pair(prior: ModelPrior, shapes: Array, noise: Array, hertz: Array) -> tuple:
     """`weigh`, and each mode's own model mode. Two share one only if neither has another."""
-    total, tried, weights = weigh(prior, *measured)
+    total, tried, weights = weigh(prior, shapes, noise, hertz)
     chances = by_model_mode(prior, tried, weights)
     table = jnp.log(jnp.column_stack([chances + 1e-300, _SHARED * chances.max(axis=1)]))
     own = assign(table)
