@@ -169,7 +169,7 @@ def replay(
             function or "file.py:function", or a list of them. No other code is run.
     """
     store = Store.open(Path(folder))
-    plan: Plan = store.plan
+    plan = store.plan
     check_count("realization", realization, least=0, most=plan.settings.realizations - 1)
     check_count("combination", combination, least=0, most=len(plan.combinations) - 1)
     entry = plan.entries[plan.combinations[combination].entry]

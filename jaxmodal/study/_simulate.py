@@ -33,10 +33,8 @@ def simulate(job: Job, chunk: Chunk) -> tuple[Record, Environment]:
             result = realize(job, np.arange(chunk.start, chunk.stop))
             return _scored(result, job, chunk), worker_environment()
     except (Exception, SystemExit) as error:
-        is_scoring = "from score" in " ".join(getattr(error, "__notes__", []))
-        if not (job.code or is_scoring or isinstance(error, InputError)):
+        if (failure := _failure(error, job, chunk)) is None:
             raise
-        failure = _failure(error, job, chunk)
     raise failure  # out here it holds none of the user's objects, which might not travel
 
 
@@ -110,8 +108,8 @@ def _own_score(code: Code, result: Expansion, job: Job, number: int) -> Float[np
     return values
 
 
-def _failure(error: BaseException, job: Job, chunk: Chunk) -> InputError:
-    """An error that names the function and the realisation. Its note is the traceback."""
+def _failure(error: BaseException, job: Job, chunk: Chunk) -> InputError | None:
+    """If the user is at fault, which function and realisation. Its note is the traceback."""
     notes = " ".join(getattr(error, "__notes__", []))
     if score := re.search(r"from (score '.*?')", notes):
         who = f"{score[1]} of {job.entry.name!r}"
@@ -121,7 +119,8 @@ def _failure(error: BaseException, job: Job, chunk: Chunk) -> InputError:
         if "method" not in code or code["method"].name != job.entry.name:
             who += f" of {job.entry.name!r}"
     else:
-        return InputError(f"methods: {job.entry.name!r}: {error}")
+        is_option = isinstance(error, InputError)
+        return InputError(f"methods: {job.entry.name!r}: {error}") if is_option else None
     # A method is called a realisation at a time. A kernel is traced once, for all of them.
     noted = re.findall(r"in (realisation \d+)", notes)
     when = noted[-1] if noted else f"the chunk from realisation {chunk.start} to {chunk.stop - 1}"

@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from contextlib import nullcontext
 from functools import partial
 
 import jax.numpy as jnp
@@ -108,10 +109,11 @@ def here(tmp_path, monkeypatch):
     ],
 )
 def test_the_digest_sees_what_a_function_uses_and_no_more(file, old, new, matters, here):
-    [before] = gather_code(["mine.py:mine"], here)
+    study = SMALL | {"methods": "mine.py:mine", "realizations": 1}
+    run(study, "out")
     write(here, file, old, new)
-    [after] = gather_code(["mine.py:mine"], here)
-    assert (before.digest != after.digest) == matters
+    with pytest.raises(jm.InputError, match="'mine' was edited") if matters else nullcontext():
+        run(study, "out")
 
 
 def test_the_digest_ignores_what_merely_using_a_value_changes(tmp_path):
@@ -122,14 +124,14 @@ def test_the_digest_ignores_what_merely_using_a_value_changes(tmp_path):
         "    @functools.cached_property\n"
         "    def size(self): return 1\n"
         "prior, normal = Prior(), scipy.stats.norm(0, 1)\n"
-        "def mine(): return prior.size * normal.rvs()"
+        "def mine(result, truth): return prior.size * normal.rvs()"
     )
     exec(source, notebook)
-    [before] = gather_code([notebook["mine"]], tmp_path)
-    notebook["mine"]()
-    assert gather_code([notebook["mine"]], tmp_path)[0].digest == before.digest
+    for count in (1, 2):
+        run(SMALL | {"scores": notebook["mine"], "realizations": count}, tmp_path)
     exec(source.replace("return 1", "return 2"), notebook)
-    assert gather_code([notebook["mine"]], tmp_path)[0].digest != before.digest
+    with pytest.raises(jm.InputError, match="'mine' was edited"):
+        run(SMALL | {"scores": notebook["mine"]}, tmp_path)
 
 
 def test_code_travels_without_its_files_and_is_unpacked_once(here, x64):
@@ -309,7 +311,7 @@ def test_a_method_that_stored_nothing_can_be_mended(tmp_path):
     assert kept.stat().st_mtime_ns == written
     assert len(table(tmp_path / "summary.csv")) == 6
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    assert manifest["code"] == {"own": {"method": gather_code([lines], tmp_path)[0].digest}}
+    run(study(lines), tmp_path)  # which is now the code that the folder knows
     with pytest.raises(jm.InputError, match="<function lines> came from Python"):
         run(manifest["study"], tmp_path)
 
