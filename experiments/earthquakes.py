@@ -11,6 +11,7 @@ import itertools
 import os
 import zlib
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,7 @@ def simulate(
         structure, hertz, shapes, plan = truth.building, truth.frequencies, truth.shapes, truth.plan
         mass, rigid = structure.mass_matrix, np.eye(3)[:, :2]
     else:
-        line, plan = _Line(random, has_wall=name == "wall-frame"), None
+        line, plan = Line(random, has_wall=name == "wall-frame"), None
         modes = _cached(folder, f"line-{name}-{seed}", line.modes)
         structure, hertz, shapes = jm.Structure(line.heights, line.mass), modes[0], modes[1:]
         mass, rigid = line.mass[:, None, None], np.eye(1)
@@ -162,12 +163,12 @@ def _ambient_loads(random: np.random.Generator, samples: int, dt: float, modes: 
     return 0.01 * fft.irfft(spectrum * white, samples, axis=0) * random.lognormal(0, 0.3, modes)
 
 
-class _Line:
+class Line:
     """Storeys that shear, perhaps beside a wall, with steps, a podium, a setback or a weak one."""
 
-    def __init__(self, random: np.random.Generator, has_wall: bool) -> None:
+    def __init__(self, random: np.random.Generator, has_wall: bool, floors: int = 0) -> None:
         uniform = random.uniform
-        floors = int(random.integers(10, 41) if has_wall else random.integers(6, 21))
+        floors = floors or int(random.integers(10, 41) if has_wall else random.integers(6, 21))
         storeys = np.full(floors, uniform(3, 4))
         storeys[0] *= random.choice([1, 1.25, 1.6])
         self.heights = np.append(0, np.cumsum(storeys))
@@ -186,6 +187,14 @@ class _Line:
         self.bending = has_wall * section * storeys[-1] * (self.heights[-1] / alpha) ** 2
         self.shear = self.bending / self.heights[-1] ** 2 * uniform(100, 1000)
         self.first = 1 / (uniform(0.06, 0.13) * floors)  # Hz
+
+    def weakened(self, storey: int, loss: float) -> "Line":
+        """With this share of a storey's stiffness lost."""
+        worn, left = copy(self), 1 - loss * (np.arange(len(self.springs)) == storey)
+        worn.springs, worn.bending, worn.shear = left * [self.springs, self.bending, self.shear]
+        sound, weak = (x._assemble(1.0, 0, 0).eigen(1)[0] for x in (self, worn))
+        worn.first *= (weak / sound) ** 0.5
+        return worn
 
     def modes(self) -> np.ndarray:
         """All the frequencies, above the shapes."""

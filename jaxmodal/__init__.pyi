@@ -12,6 +12,8 @@ from ._analysis.validation import validate as validate
 from ._compute.lanes import compiler_options as compiler_options
 from ._compute.solvers.minimize import Minimum as Minimum
 from ._compute.solvers.minimize import minimize as minimize
+from ._damage.locate import locate_damage as locate_damage
+from ._damage.result import Damage as Damage
 from ._errors import InputError as InputError
 from ._errors import ModalWarning as ModalWarning
 from ._gp.covariance import posterior_root as posterior_root

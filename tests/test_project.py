@@ -23,7 +23,7 @@ LAYERS = [
         "plots",
         "_methods",
     ),
-    *("_analysis", "_records", "_response", "io", "study", "_cli", "__main__"),
+    *("_analysis", "_records", "_response", "_damage", "io", "study", "_cli", "__main__"),
 ]
 
 

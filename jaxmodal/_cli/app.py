@@ -18,6 +18,7 @@ from jaxmodal._cli.demo import demo
 from jaxmodal._cli.expand import expand
 from jaxmodal._cli.help import GroupedHelp
 from jaxmodal._cli.identify import identify
+from jaxmodal._cli.locate_damage import locate_damage
 from jaxmodal._cli.place_sensors import place_sensors
 from jaxmodal._cli.respond import respond
 from jaxmodal._cli.study import study
@@ -35,6 +36,7 @@ app.command()(showing_progress()(demo))
 app.command(cls=GroupedHelp)(showing_progress()(expand))
 app.command(cls=GroupedHelp)(identify)
 app.command(cls=GroupedHelp)(showing_progress()(respond))
+app.command(cls=GroupedHelp)(showing_progress()(locate_damage))
 app.command()(showing_progress()(check_gradients))
 app.command()(check_device)
 app.command()(study)

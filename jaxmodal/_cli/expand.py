@@ -21,6 +21,7 @@ from jaxmodal._cli.options import (
     StiffnessFile,
     StructureFile,
     Supports,
+    option,
     parse_numbers,
     print_notes,
 )
@@ -32,10 +33,6 @@ _OUTPUT = "Output"
 _SEARCH = "The search, for the paper's methods"
 _SELECTION = "Choosing among what the files hold"
 _READING = "Where a file does not explain itself"
-
-
-def _option(group: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=group)
 
 
 def expand(
@@ -68,7 +65,7 @@ def expand(
     dofs: DofsFile = None,
     noise: Annotated[
         str | None,
-        _option(
+        option(
             _METHOD,
             "0.02|2%|A,B,C",
             "The standard deviation of the shapes: one for all modes or one for each, in their "
@@ -78,7 +75,7 @@ def expand(
     ] = None,
     frequencies: Annotated[
         str | None,
-        _option(
+        option(
             _METHOD,
             "F,F|FILE",
             "Each mode's frequency in Hz, or period as 2.1s, or nan; or a table of modes and "
@@ -87,7 +84,7 @@ def expand(
     ] = None,
     method: Annotated[
         str | None,
-        _option(
+        option(
             _METHOD,
             "M",
             "cons-sogp, sogp, ortho-gp, beam, spline or serep. For a model: model, guyan, dynamic "
@@ -96,20 +93,20 @@ def expand(
     ] = None,
     penalty: Annotated[
         str | None,
-        _option(_METHOD, "X|auto", "The weight of orthogonality, for cons-sogp. [default: 1000]"),
+        option(_METHOD, "X|auto", "The weight of orthogonality, for cons-sogp. [default: 1000]"),
     ] = None,
     out: Annotated[
         Path | None,
-        _option(
+        option(
             _OUTPUT, "FILE", "Write .csv, .json, .npz, .mat, .uff or an .html report; do not print."
         ),
     ] = None,
     plot: Annotated[
-        Path | None, _option(_OUTPUT, "FILE", "Draw the shapes, as .png, .svg or .pdf.")
+        Path | None, option(_OUTPUT, "FILE", "Draw the shapes, as .png, .svg or .pdf.")
     ] = None,
     drift: Annotated[
         Path | None,
-        _option(
+        option(
             _OUTPUT, "FILE", "Write each storey's drift as .csv; for a building, at corners too."
         ),
     ] = None,
@@ -121,13 +118,13 @@ def expand(
             rich_help_panel=_OUTPUT,
         ),
     ] = False,
-    solver: Annotated[str, _option(_SEARCH, "NAME", "bfgs, jaxopt or optax.")] = "bfgs",
+    solver: Annotated[str, option(_SEARCH, "NAME", "bfgs, jaxopt or optax.")] = "bfgs",
     kernel: Annotated[
-        str, _option(_SEARCH, "NAME", "squared-exponential, matern32 or matern52.")
+        str, option(_SEARCH, "NAME", "squared-exponential, matern32 or matern52.")
     ] = "squared-exponential",
     start: Annotated[
         str | None,
-        _option(
+        option(
             _SEARCH,
             "G,B|auto",
             "The first gamma and beta; auto takes beta from the mode number. [default: 1,0.1]",
@@ -135,39 +132,39 @@ def expand(
     ] = None,
     bounds: Annotated[
         str | None,
-        _option(
+        option(
             _SEARCH,
             "G,G,B,B",
             "The lowest and highest gamma, then beta. [default: 0.1,10,0.02,1.5]",
         ),
     ] = None,
-    max_evaluations: Annotated[int | None, _option(_SEARCH, "N", "The solver's budget.")] = None,
+    max_evaluations: Annotated[int | None, option(_SEARCH, "N", "The solver's budget.")] = None,
     model: Annotated[
-        Path | None, _option(_METHOD, "FILE", "For serep: a model's modes at every station.")
+        Path | None, option(_METHOD, "FILE", "For serep: a model's modes at every station.")
     ] = None,
     direction: Annotated[
         str | None,
-        _option(
+        option(
             _SELECTION, "D", "x, y, z, rx, ry, rz (or UX, U1, NS, degrees), of a file with several."
         ),
     ] = None,
     modes: Annotated[
-        str | None, _option(_SELECTION, "1,2,4-6", "Use only these modes of the file.")
+        str | None, option(_SELECTION, "1,2,4-6", "Use only these modes of the file.")
     ] = None,
     mode_numbers: Annotated[
         str | None,
-        _option(_METHOD, "1,2,4", "Which modes these are, if not what the file calls them."),
+        option(_METHOD, "1,2,4", "Which modes these are, if not what the file calls them."),
     ] = None,
     sensors: Annotated[
-        str | None, _option(_SELECTION, "H,H", "Use only the rows at these heights.")
+        str | None, option(_SELECTION, "H,H", "Use only the rows at these heights.")
     ] = None,
     where: Annotated[
         list[str] | None,
-        _option(_SELECTION, "COLUMN=VALUE", "Use only these rows. May be repeated."),
+        option(_SELECTION, "COLUMN=VALUE", "Use only these rows. May be repeated."),
     ] = None,
     nodes: Annotated[
         Path | None,
-        _option(
+        option(
             _READING,
             "FILE",
             "A table that places named joints, storeys or channels, or a model's nodes.",
@@ -175,38 +172,34 @@ def expand(
     ] = None,
     heights: Annotated[
         str | None,
-        _option(_READING, "H,H", "The height of each sensor, if MODES holds only shapes."),
+        option(_READING, "H,H", "The height of each sensor, if MODES holds only shapes."),
     ] = None,
-    sheet: Annotated[
-        str | None, _option(_SELECTION, "NAME", "The sheet or table of MODES.")
-    ] = None,
+    sheet: Annotated[str | None, option(_SELECTION, "NAME", "The sheet or table of MODES.")] = None,
     structure_sheet: Annotated[
-        str | None, _option(_SELECTION, "NAME", "The sheet or table of --structure.")
+        str | None, option(_SELECTION, "NAME", "The sheet or table of --structure.")
     ] = None,
     shapes_from: Annotated[
         str | None,
-        _option(
-            _READING, "NAMES", "The columns (by name or number) or the variable of the shapes."
-        ),
+        option(_READING, "NAMES", "The columns (by name or number) or the variable of the shapes."),
     ] = None,
     noise_from: Annotated[
-        str | None, _option(_READING, "NAMES", "The same, for their standard deviations.")
+        str | None, option(_READING, "NAMES", "The same, for their standard deviations.")
     ] = None,
     heights_from: Annotated[
-        str | None, _option(_READING, "NAME", "The same, for their heights.")
+        str | None, option(_READING, "NAME", "The same, for their heights.")
     ] = None,
     mass_from: Annotated[
-        str | None, _option(_READING, "NAME", "The same, for the mass in --structure or --mass.")
+        str | None, option(_READING, "NAME", "The same, for the mass in --structure or --mass.")
     ] = None,
     stiffness_from: Annotated[
-        str | None, _option(_READING, "NAME", "The variable in --stiffness, if it is not K.")
+        str | None, option(_READING, "NAME", "The variable in --stiffness, if it is not K.")
     ] = None,
     axis: Annotated[
-        str | None, _option(_READING, "x|y|z", "The coordinate that is the height.")
+        str | None, option(_READING, "x|y|z", "The coordinate that is the height.")
     ] = None,
     decimal: Annotated[
         str | None,
-        _option(_READING, "point|comma", "The decimal mark, where 1,234 could mean either."),
+        option(_READING, "point|comma", "The decimal mark, where 1,234 could mean either."),
     ] = None,
 ) -> None:
     """Expand measured mode shapes to every station of a structure.

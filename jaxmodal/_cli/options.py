@@ -71,6 +71,11 @@ IsBuilding = Annotated[
 ]
 
 
+def option(group: str, metavar: str, text: str) -> Any:
+    """One in this group of --help."""
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=group)
+
+
 def _file_of_model(flag: str, text: str) -> Any:
     return typer.Option(flag, metavar="FILE", help=text, rich_help_panel=MODEL)
 

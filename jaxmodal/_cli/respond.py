@@ -8,14 +8,10 @@ import typer
 
 from jaxmodal._cli import record_options as of_records
 from jaxmodal._cli import values
-from jaxmodal._cli.options import Centre, Floors, IsBuilding, Plan, StructureFile, Supports
+from jaxmodal._cli.options import Centre, Floors, IsBuilding, Plan, StructureFile, Supports, option
 from jaxmodal._errors import InputError
 
 _METHOD, _OUTPUT = "The method", "Output"
-
-
-def _option(group: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=group)
 
 
 def respond(
@@ -33,17 +29,17 @@ def respond(
     decimal: of_records.Decimal = None,
     modes: Annotated[
         Path | None,
-        _option(_METHOD, "FILE", "Modes with their frequencies. [default: found in the records]"),
+        option(_METHOD, "FILE", "Modes with their frequencies. [default: found in the records]"),
     ] = None,
     stiffness: Annotated[
-        Path | None, _option(_METHOD, "FILE", "The floors' design stiffness, as for expand.")
+        Path | None, option(_METHOD, "FILE", "The floors' design stiffness, as for expand.")
     ] = None,
     highpass: Annotated[
         float | None,
-        _option(_METHOD, "HZ", "The filter on displacement. [default: chosen from the records]"),
+        option(_METHOD, "HZ", "The filter on displacement. [default: chosen from the records]"),
     ] = None,
     drift_limit: Annotated[
-        str, _option(_OUTPUT, "0.5%", "Name the storeys whose drift may have passed this.")
+        str, option(_OUTPUT, "0.5%", "Name the storeys whose drift may have passed this.")
     ] = "0.5%",
     validate: Annotated[
         bool,
@@ -53,13 +49,13 @@ def respond(
     ] = False,
     out: Annotated[
         Path | None,
-        _option(_OUTPUT, "FILE", "Write an .html report, or the peaks as .csv; do not print them."),
+        option(_OUTPUT, "FILE", "Write an .html report, or the peaks as .csv; do not print them."),
     ] = None,
     histories: Annotated[
-        Path | None, _option(_OUTPUT, "FILE", "Write every floor's motion, as .csv or .npz.")
+        Path | None, option(_OUTPUT, "FILE", "Write every floor's motion, as .csv or .npz.")
     ] = None,
     demands: Annotated[
-        Path | None, _option(_OUTPUT, "FILE", "Write draws of the peaks as pelicun's .csv.")
+        Path | None, option(_OUTPUT, "FILE", "Write draws of the peaks as pelicun's .csv.")
     ] = None,
 ) -> None:
     """Find every storey's drift and every floor's shaking, from a few floors' records.

@@ -18,7 +18,7 @@ from jaxmodal._compute.fusion import keep
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.small import Array, gram, product
 from jaxmodal._physics import frequencies
-from jaxmodal._physics.modes import Modes, blend, neighbours, slopes
+from jaxmodal._physics.modes import Blend, Modes, Neighbours, blend, neighbours, slopes
 from jaxmodal._physics.observation import Observation, known_frequencies
 from jaxmodal._physics.pairing import Pairing
 from jaxmodal._physics.prior import ROUGH_FIT, SCALE_STD, Regime, System
@@ -106,10 +106,7 @@ def linearise(
     at_nodes: bool = False,
 ) -> Linearised:
     """At the channels, which is all that a step needs; or at the nodes, with the soft storeys."""
-    near = neighbours(system, modes, jnp.asarray(system.numbers)[pairing.candidate])
-    shapes = near.shapes(modes) * pairing.is_paired[:, None, None]
-    amounts = rough_fit(system, seen, shapes @ reader.T, near.gaps)
-    of = blend(system, modes, near, amounts * _sameness(near.gaps))
+    near, shapes, amounts, of = paired_modes(system, seen, modes, pairing, reader)
     places = system.to_nodes if at_nodes else reader
     of_shapes, of_frequencies = slopes(system, modes, of, places, with_storeys=at_nodes)
     shapes = shapes @ places.T
@@ -117,6 +114,20 @@ def linearise(
     return Linearised(
         about, shapes, near.gaps, fitted, of_shapes, log_frequencies[:, 0], of_frequencies
     )
+
+
+def paired_modes(
+    system: System,
+    seen: Observation,
+    modes: Modes,
+    pairing: Pairing,
+    reader: Float[Array, "channels rows"],
+) -> tuple[Neighbours, Float[Array, "modes neighbours rows"], Array, Blend]:
+    """Each measured mode's neighbours, their shapes, its rough factors on them, and its blend."""
+    near = neighbours(system, modes, jnp.asarray(system.numbers)[pairing.candidate])
+    shapes = near.shapes(modes) * pairing.is_paired[:, None, None]
+    amounts = rough_fit(system, seen, shapes @ reader.T, near.gaps)
+    return near, shapes, amounts, blend(system, modes, near, amounts * _sameness(near.gaps))
 
 
 def rough_fit(

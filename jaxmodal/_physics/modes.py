@@ -135,11 +135,19 @@ def slopes(
     with_storeys: bool = False,
 ) -> tuple[Float[Array, "modes readings size"], Float[Array, "modes size"]]:
     """The derivatives by z of what is read of these shapes, and of their log frequencies."""
-    shapes, patterns = of.factors @ modes.vectors, dict(sorted(system.patterns.items()))
-    about = modes.fields
+    patterns, about = dict(sorted(system.patterns.items())), modes.fields
     if with_storeys and system.storeys is not None:
         patterns = system.all_patterns
         about = about | {"storeys": jnp.zeros_like(system.storeys[0])}
+    forces = imbalances(system, modes._replace(fields=about), of, patterns)
+    return moved_by(system, modes, of, reader, forces)
+
+
+def imbalances(
+    system: System, modes: Modes, of: Blend, patterns: Fields
+) -> Float[Array, "modes patterns rows"]:
+    """(δK - λ δM) φ, for each pattern of each field."""
+    shapes, about = of.factors @ modes.vectors, modes.fields
 
     def changes(name: str) -> Float[Array, "modes patterns rows"]:
         def imbalance(values: Array) -> Array:
@@ -149,6 +157,18 @@ def slopes(
 
         along = lambda pattern: jax.jvp(imbalance, (about[name],), (pattern,))[1]  # noqa: E731
         return jax.vmap(along, out_axes=1)(patterns[name])
+
+    return jnp.concatenate([*map(changes, patterns)], axis=1)
+
+
+def moved_by(
+    system: System,
+    modes: Modes,
+    of: Blend,
+    reader: Float[Array, "readings rows"],
+    forces: Float[Array, "modes size rows"],
+) -> tuple[Float[Array, "modes readings size"], Float[Array, "modes size"]]:
+    """How these imbalances move what is read of the shapes, and their log frequencies."""
 
     def receptance(compliance: Array) -> Array:
         gap = 1 - compliance / of.compliance
@@ -160,7 +180,7 @@ def slopes(
     energy = jnp.vecdot(of.factors, of.factors)[:, None] * of.compliance * of.eigenvalues
     # A last row of these weights on the forces gives the frequency.
     modal = jnp.concatenate([modal, (of.factors / (2 * energy + 1e-100))[:, None]], axis=1)
-    both = (modal @ modes.vectors) @ jnp.concatenate([*map(changes, patterns)], axis=1).mT
+    both = (modal @ modes.vectors) @ forces.mT
     return both[:, :-1], both[:, -1]
 
 

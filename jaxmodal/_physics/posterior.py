@@ -138,10 +138,17 @@ class Posterior:
             )
         was_on = jax.config.values["jax_enable_x64"]
         with jax.enable_x64(True):
-            draws = run_compiled(
-                _sample, self._shared, self._own, key, count=count, question=question
-            )
+            draws = run_compiled(_sample, *self._of_one_size(), key, count=count, question=question)
             return draws if was_on else jax.device_get(draws)
+
+    def _of_one_size(self) -> tuple[Shared, Own]:
+        """With a case per explanation, so that the number of cases in use compiles nothing."""
+        shared, own, kept = self._shared, self._own, self._own.explanations
+        if kept.case.ndim > 1 or not isinstance(kept.case, np.ndarray):
+            return shared, own
+        cases, number = jax.tree.map(lambda x: x[kept.case], (shared.cases, shared.number))
+        kept = kept._replace(case=np.arange(len(number)))
+        return shared._replace(cases=cases, number=number), own._replace(explanations=kept)
 
     def _without_code(self) -> Self:
         """A user's function cannot be stored, but its linearisations can."""
@@ -217,10 +224,11 @@ def _linearise_all(shared: Shared, own: Own) -> Linearised:
 
 
 def _sample(shared: Shared, own: Own, key: PRNGKeyArray, count: int, question: Question) -> Any:
-    return _over_batch(partial(_sample_one, count=count, question=question), shared, own, key)
+    return _over_batch(partial(ask, count=count, question=question), shared, own, key)
 
 
-def _sample_one(shared: Shared, own: Own, key: PRNGKeyArray, count: int, question: Question) -> Any:
+def ask(shared: Shared, own: Own, key: PRNGKeyArray, count: int, question: Question) -> Any:
+    """The answers of so many draws from one realisation's posterior."""
     system, layout = shared.system, shared.layout
     seen, linearised = observe(system, layout, own.readings), _linearise(shared, own)
     parts = jax.lax.map(

@@ -8,7 +8,7 @@ from scipy.constants import g
 from jaxmodal._response.demands import Demands
 from jaxmodal._response.motion import Motion
 from jaxmodal._results.names import floor_names, storey_title
-from jaxmodal._results.profiles import draw_profile, height_panels
+from jaxmodal._results.profiles import draw_profile, height_panels, with_legend
 from jaxmodal._results.style import COLORS, figure_of, grid_of_panels, tidy
 from jaxmodal._structures.building import Building
 
@@ -31,9 +31,7 @@ def plot_peaks(motion: Motion, demands: Demands, drift_limit: float) -> Figure:
         panels[0].axvline(100 * drift_limit, color="k", ls="--", lw=1, label="Drift limit")
     for panel in panels:
         panel.set_xlim(left=0)
-    figure, legend = figure_of(panels[0]), panels[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside upper center", ncols=4, frameon=False)
-    return figure
+    return with_legend(panels)
 
 
 def plot_histories(motion: Motion, demands: Demands) -> Figure:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jaxmodal._results.names import floor_names
-from jaxmodal._results.style import new_figure, tidy
+from jaxmodal._results.style import figure_of, new_figure, tidy
 
 _MOST_NAMES = 25
 
@@ -28,6 +29,16 @@ def height_panels(structure: Any, measured: Float[np.ndarray, "sensors"], count:
             style = {"color": "0.45", "lw": 0.7, "ls": ":", "marker": ">", "markevery": [0]}
             panel.axhline(height, **style, ms=5, clip_on=False, label=label)  # type: ignore[arg-type]
     return panels
+
+
+def with_legend(panels: list[Axes]) -> Figure:
+    """Their figure, with one legend above it."""
+    entries = {
+        y: x for panel in panels for x, y in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure = figure_of(panels[0])
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    return figure
 
 
 def draw_profile(

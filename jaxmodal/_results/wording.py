@@ -23,3 +23,10 @@ def rounded_up(value: float) -> str:
 def significant(value: float) -> str:
     """Two digits, with no exponent for everyday sizes."""
     return f"{float(f'{value:.2g}'):g}"
+
+
+def as_chance(probability: float) -> str:
+    """No model is sure enough to say 0% or 100%."""
+    if 0.01 <= probability <= 0.99:
+        return f"{probability:.0%}"
+    return "under 1%" if probability < 0.01 else "over 99%"

@@ -168,3 +168,16 @@ def normalised(
     for pattern, variance in zip(patterns, overall, strict=True):
         fields.setdefault(pattern.field, []).append(np.sqrt(variance) * pattern.values)
     return {name: np.array(x) for name, x in fields.items()}, np.sqrt(variances / overall)
+
+
+def beam_storeys(mesh: Mesh) -> dict[str, np.ndarray]:
+    """Patterns that weaken each real storey in each plane, and that move it along either axis."""
+    ends, floors = mesh.grid.nodes[mesh.grid.anchors], mesh.grid.stations[:, None]
+    overlap = np.minimum(floors[1:], ends[1:]) - np.maximum(floors[:-1], ends[:-1])
+    shares, planes = overlap.clip(0) / np.diff(ends) @ storey_patterns(mesh), np.eye(mesh.planes)
+    sizes = np.einsum("pq,sk->psqk", planes, shares).reshape(-1, mesh.planes, shares.shape[1])
+    if mesh.planes == 1:
+        return {"storeys": sizes}
+    direct = shares[:, _Springs(mesh).direct]
+    moves = np.einsum("mk,q,sr->msqkr", np.eye(2, len(MOVES)), np.ones(2), direct)
+    return {"storeys": sizes, "moves": moves.reshape(-1, *moves.shape[2:])}

@@ -99,7 +99,7 @@ def read_channels(
 
 def has_several_directions(path: Path, axis: str | None, **options: Any) -> bool:
     """Whether a file's shapes move several ways in plan. One that cannot be read does not."""
-    frame, choices = Frame.up_along(axis), Choices(*(options[x] for x in Choices._fields))
+    frame, choices = Frame.up_along(axis), Choices(*(options.get(x) for x in Choices._fields))
     try:
         shapes, context = _open(path, choices, None, frame, options["nodes"], options["heights"])
         if shapes.by_column:

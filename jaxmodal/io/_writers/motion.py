@@ -16,9 +16,10 @@ from jaxmodal._response.motion import Lognormal, Motion
 from jaxmodal._response.validation import LeftOut
 from jaxmodal._results.names import floor_names, storey_title
 from jaxmodal._results.views.base import Columns
+from jaxmodal._results.wording import as_chance
 from jaxmodal._structures.building import COMPONENTS
 from jaxmodal.io._writers.csv import write_table
-from jaxmodal.io._writers.page import as_chance, render
+from jaxmodal.io._writers.page import render
 
 CAVEAT = (
     "The response is taken as linear. This is an estimate of motion, and not a safety assessment: "

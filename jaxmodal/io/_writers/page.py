@@ -37,13 +37,6 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
 
 
-def as_chance(probability: float) -> str:
-    """No model is sure enough to say 0% or 100%."""
-    if 0.01 <= probability <= 0.99:
-        return f"{probability:.0%}"
-    return "under 1%" if probability < 0.01 else "over 99%"
-
-
 def _svg(figure: Figure) -> Markup:
     drawing = StringIO()
     figure.savefig(drawing, format="svg")
