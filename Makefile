@@ -49,6 +49,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks.response
 	$(BIN)/python -m benchmarks.structures
 	$(BIN)/python -m benchmarks.large_model
+	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.study_scale
 
 clean:

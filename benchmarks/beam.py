@@ -53,6 +53,29 @@ def in_a_batch(draws: int = 1024) -> list[str]:
     return ["`beam` in a batch; CONS-SOGP", *times, f"{beam.warm / paper.warm:.1f}"]
 
 
+def damage(is_building: bool) -> list[str]:
+    """With frequencies, on the paper's tower or the demonstration's building."""
+    import numpy as np
+
+    import jaxmodal as jm
+    from benchmarks import harness
+    from benchmarks.release import survey
+
+    count = 16 if is_building else 256
+    structure, places, shapes, hertz, _ = survey(
+        "building" if is_building else "line, with frequencies", 2 * count
+    )
+    given, (before, after) = (structure, places), np.split(shapes, 2)
+    calls = [
+        partial(jm.locate_damage, *given, before, after, harness.NOISE, (hertz, hertz)),
+        partial(jm.expand, *given, before, harness.NOISE, "beam", frequencies=hertz),
+    ]
+    pair, fit = harness.race(calls, 3)
+    times = [f"{x.warm / count * 1e3:.1f} ms" for x in (pair, fit)]
+    name = f"`locate_damage` on a {'building' if is_building else 'line'}; `beam`"
+    return [name, *times, f"{pair.warm / fit.warm:.1f}"]
+
+
 def repeated_command(method: str) -> list[str]:
     """The first round, which is not counted, fills an empty cache."""
     import numpy as np
@@ -80,7 +103,8 @@ def main() -> None:
 
     harness.use_one_core()
     ratios = [in_a_batch(), *map(repeated_command, ("beam", "cons-sogp"))]
-    harness.print_table(["The paper's example", "The first", "The second", "Ratio"], ratios)
+    ratios += map(damage, (False, True))
+    harness.print_table(["Work", "The first", "The second", "Ratio"], ratios)
     header = ["Floors", "Sensors", "Modes", "First call, s", "Later call, ms", "In a batch, ms"]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as new:
         harness.print_table(header, (new.submit(measure, *size).result() for size in SIZES))

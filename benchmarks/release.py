@@ -34,8 +34,8 @@ def start(source: str, one_core: bool) -> None:
         harness.use_one_core()
 
 
-def expand(case: str, count: int) -> tuple[float, float]:
-    """The mean of 1 - MAC, and the process's peak memory in GB."""
+def survey(case: str, count: int) -> tuple:
+    """The structure, its sensors, so many noisy readings, any frequencies, and the true shapes."""
     import numpy as np
 
     import jaxmodal as jm
@@ -51,6 +51,17 @@ def expand(case: str, count: int) -> tuple[float, float]:
         places = jm.Channels(np.repeat(structure.heights[5::5], 3), *plan)
     exact = structure.locate(places).read(truth.reshape(-1, truth.shape[-1]))
     shapes = exact + harness.NOISE * np.random.default_rng(0).normal(size=(count, *exact.shape))
+    return structure, places, shapes, hertz, truth
+
+
+def expand(case: str, count: int) -> tuple[float, float]:
+    """The mean of 1 - MAC, and the process's peak memory in GB."""
+    import numpy as np
+
+    import jaxmodal as jm
+    from benchmarks import harness
+
+    structure, places, shapes, hertz, truth = survey(case, count)
     result = jm.expand(structure, places, shapes, harness.NOISE, "beam", frequencies=hertz)
     flat = getattr(structure, "balanced", np.asarray)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
+from itertools import zip_longest
 from pathlib import Path
 from threading import Lock
 from types import FunctionType
@@ -55,7 +56,7 @@ class KeptProgram:
     def __call__(self, *arguments: Any) -> Any:
         import jax
 
-        marked = list(zip(arguments, self.static, strict=False))
+        marked = list(zip_longest(arguments, self.static[: len(arguments)]))
         traced = [x for x, is_static in marked if not is_static]
         leaves, layout = jax.tree.flatten(traced)
         types = [str((x.dtype, x.shape, x.weak_type)) for x in map(jax.typeof, leaves)]

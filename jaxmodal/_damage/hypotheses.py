@@ -216,7 +216,7 @@ def _log_evidence(residual: Float[Array, "... n"], error: Array, count: Array) -
 
 
 def _places(chances: Array, storeys: int) -> tuple[Float[np.ndarray, "places storeys"], Array]:
-    """The storeys that each covers, and its log chance: each kind in each storey, then stretches."""
+    """The storeys in each, and its log chance: each kind in each storey, and then stretches."""
     singles = np.tile(np.eye(storeys), (len(chances), 1)), (chances / storeys).repeat(storeys)
     stretches = {
         n: sum(np.eye(storeys - n + 1, storeys, k) for k in range(n))

@@ -1,41 +1,40 @@
-"""A report in one HTML file, which loads nothing else."""
+"""The report of an expansion."""
 
-import re
-from importlib.resources import files
-from io import StringIO
 from typing import Any, BinaryIO
 
-import jinja2
 import numpy as np
 
-import jaxmodal
-from jaxmodal._results.expansion import Expansion
-from jaxmodal._results.summary import mode_titles
+from jaxmodal._results.summary import counted, mode_titles
 from jaxmodal._results.views import view_of
 from jaxmodal._results.views.base import AnyView, Columns, Rows
 from jaxmodal.io._record import Output
 from jaxmodal.io._writers.film import film_of
+from jaxmodal.io._writers.page import render, shown
 
 HOLDS_BATCHES = False
 
 _MOST_VALUES = 20_000  # a longer table is better read from CSV
-_MOST_STATIONS_DRAWN = 41
+_MOST_STATIONS_DRAWN, _MODES_PER_TABLE = 41, 3
 
 
 def write(output: Output, file: BinaryIO) -> None:
     result, view = output.result, view_of(output.result)
     alarms = output.validation.warnings if output.validation else ()
     frame, drifts = view.wireframe(_MOST_STATIONS_DRAWN), view.drifts()
-    page = _template().render(
+    unit = getattr(result.structure, "unit", None)
+    page = render(
+        "expansion.html",
         result=result,
         title=output.title,
         notes=output.notes,
         inputs=output.inputs,
+        warnings=dict.fromkeys([*result.warnings, *alarms]),
+        summary=f"{counted(len(result.mode_numbers), 'mode')} from "
+        f"{counted(len(result.shapes), 'sensor')}, expanded with {result.method}: {result.status}.",
         extent=view.extent(),
-        alarms=[text for text in alarms if text not in result.warnings],
         titles=mode_titles(result),
         film=frame and film_of(frame),
-        figure=_figure(result),
+        shapes=result.plot(height_label=f"Height ({unit})" if unit else "Height"),
         modes=_modes(view),
         readings=_readings(view),
         largest_drifts=drifts and _largest(view, drifts),
@@ -43,32 +42,16 @@ def write(output: Output, file: BinaryIO) -> None:
         drift_remark=view.drift_remark(),
         validation=output.validation and output.validation.table(),
         values=view.shape_columns() if result.mean.size <= _MOST_VALUES else None,
-        version=jaxmodal.__version__,
     )
-    file.write(page.encode(errors="backslashreplace"))
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["shown"] = _shown
-    environment.globals["rows"] = lambda columns: zip(*columns.values(), strict=True)
-    return environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
-
-
-def _shown(value: Any, style: str = ".4g") -> str:
-    if isinstance(value, str):
-        return value
-    return "–" if value is None or value != value else format(value, style)
+    file.write(page)
 
 
 def _with_std(mean: np.ndarray, std: np.ndarray | None) -> list[str]:
     """Such as "0.65 ± 0.02"."""
-    texts = [_shown(value, "z.4g") for value in mean]
+    texts = [shown(value, "z.4g") for value in mean]
     if std is None:
         return texts
-    return [x if x == "–" else f"{x} ± {_shown(s, '.3g')}" for x, s in zip(texts, std, strict=True)]
+    return [x if x == "–" else f"{x} ± {shown(s, '.3g')}" for x, s in zip(texts, std, strict=True)]
 
 
 def _headed(places: Columns) -> Columns:
@@ -76,11 +59,14 @@ def _headed(places: Columns) -> Columns:
     return {x if len(x) == 1 else x.replace("_", " ").capitalize(): v for x, v in places.items()}
 
 
-def _by_mode(view: AnyView, rows: Rows) -> Columns:
-    return _headed(rows.places) | {
-        f"Mode {number}": _with_std(rows.mean[:, k], None if rows.std is None else rows.std[:, k])
-        for k, number in enumerate(view.result.mode_numbers)
-    }
+def _by_mode(view: AnyView, rows: Rows) -> list[Columns]:
+    """As tables of a few modes each, so that they fit a page."""
+    columns = [
+        (f"Mode {n}", _with_std(rows.mean[:, k], None if rows.std is None else rows.std[:, k]))
+        for k, n in enumerate(view.result.mode_numbers)
+    ]
+    firsts = range(0, len(columns), _MODES_PER_TABLE)
+    return [_headed(rows.places) | dict(columns[k : k + _MODES_PER_TABLE]) for k in firsts]
 
 
 def _modes(view: AnyView) -> Columns:
@@ -96,12 +82,12 @@ def _modes(view: AnyView) -> Columns:
     return {name: values for name, values in columns.items() if values is not None}
 
 
-def _readings(view: AnyView) -> Columns:
+def _readings(view: AnyView) -> list[Columns]:
     result = view.result
-    columns = _by_mode(view, Rows(view.sensor_columns(), result.shapes, result.noise))
+    tables = _by_mode(view, Rows(view.sensor_columns(), result.shapes, result.noise))
     if result.sensor_gains is not None:
-        columns["Gain"] = ["1" if gain == 1 else f"⚠ {gain:.3g}" for gain in result.sensor_gains]
-    return columns
+        tables[0]["Gain"] = ["1" if x == 1 else f"⚠ {x:.3g}" for x in result.sensor_gains]
+    return tables
 
 
 def _largest(view: AnyView, drifts: Rows) -> Columns:
@@ -111,13 +97,3 @@ def _largest(view: AnyView, drifts: Rows) -> Columns:
     largest = _with_std(drifts.mean[rows, modes], std)
     places = _headed({name: np.asarray(x)[rows] for name, x in drifts.places.items()})
     return {"Mode": view.result.mode_numbers, "Largest drift": largest, **places}
-
-
-def _figure(result: Expansion) -> str:
-    """The shapes as an SVG element."""
-    unit = getattr(result.structure, "unit", None)
-    drawing = StringIO()
-    result.plot(height_label=f"Height ({unit})" if unit else "Height").savefig(
-        drawing, format="svg"
-    )
-    return re.sub(r"(?s)\A.*?(?=<svg)|<metadata>.*?</metadata>", "", drawing.getvalue())

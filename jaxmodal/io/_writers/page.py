@@ -20,7 +20,7 @@ def render(template: str, **values: Any) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": shown, "svg": _svg, "sentence": sentence}
+    environment.filters |= {"shown": shown, "svg": _svg}
     environment.globals["rows"] = lambda columns: zip(*columns.values(), strict=True)
     page = environment.get_template(template).render(version=jaxmodal.__version__, **values)
     return page.encode(errors="backslashreplace")
@@ -31,10 +31,6 @@ def shown(value: Any, style: str = ".4g") -> str:
     if isinstance(value, str):
         return value
     return "–" if value is None or value != value else format(value, style)
-
-
-def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
 
 
 def _svg(figure: Figure) -> Markup:

@@ -90,6 +90,8 @@ def check_outputs(outputs: dict[str, tuple], inputs: Sequence[Path | None]) -> N
             continue
         if path.suffix.lower() not in extensions:
             raise InputError(f"{path}: the name of {option} must end in {' or '.join(extensions)}")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist")
         if (first := seen.setdefault(path.resolve(), option)) != option:
             raise InputError(f"{first} and {option} are both {path}; choose two names")
         check_output(path, inputs)
