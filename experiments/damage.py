@@ -154,11 +154,12 @@ def kyoto(folder: Path) -> Iterator[str]:
         stated = [share or noise[x] / 2 for x in ("rein", state)]
         given = records["rein"].mean(axis=0), records[state].mean(axis=0), stated[0]
         found = jm.locate_damage(beam, places[1:-1], *given, noise_after=stated[1])
+        where = found.by_storey / found.by_storey.sum()
         inside = np.array([(places[1:] > low) & (places[:-1] < high) for low, high in stretches])
         yield (
             f"{state}, noise {share or 'as measured'}: probability {found.probability:.2f}, other "
-            f"change {found.other_change:.2f}, by length {found.by_storey.round(2)}, in each "
-            f"damaged stretch {(inside @ found.by_storey).round(2)}"
+            f"change {found.other_change:.2f}, if lost, by length {where.round(2)}, in each "
+            f"damaged stretch {(inside @ where).round(2)}"
         )
     for state, shapes in records.items():
         before, after = shapes[np.transpose([*itertools.combinations(range(4), 2)])]

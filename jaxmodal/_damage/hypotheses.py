@@ -28,7 +28,8 @@ _TWO_LOSSES, _STIFFENINGS = np.geomspace(0.13, 2.5, 5), np.array([-0.15, -0.3, -
 _LOADS, _SPREADS = np.array([0.1, 0.3, 0.9]), np.array([0.05, 0.15, 0.45])
 # A sensor's gain less 1 is small, about -2, or anything: the means, deviations and chances.
 _GAINS = np.array([[0, -2, 0], [0.15, 0.05, 3], [0.5, 0.3, 0.2]])
-_NOISE_FACTORS = {1.0: 0.85, 1.6: 0.12, 3.0: 0.03}  # as the noise may be understated
+# Factors on the noise and on a signature's error, as either may be understated; and their chances.
+_FACTORS = {(1, 1): 0.77, (1.6, 1): 0.12, (3, 1): 0.03, (1, 3): 0.08}
 _OWN_ERROR, _ANY_ERROR, _SIZE_ERROR = 0.25, 0.1, 0.2  # of an entry, of all entries, of log amount
 _STRETCHES = {2: 0.1, 3: 0.05}  # the odds that a place has so many storeys, against one
 _PAIRS = 40  # the likeliest, which stand for all
@@ -206,10 +207,10 @@ def _without(columns: Float[Array, "*batch n k"]) -> Float[Array, "*batch n n"]:
 
 
 def _log_evidence(residual: Float[Array, "... n"], error: Array, count: Array) -> Array:
-    """Up to a constant, and over the noise's factors. Only `count` entries hold noise."""
+    """Up to a constant, and over the `_FACTORS`. Only `count` entries hold noise."""
     logs = []
-    for factor, chance in _NOISE_FACTORS.items():
-        relative = 1 + error / factor**2
+    for (factor, of_error), chance in _FACTORS.items():
+        relative = 1 + error * (of_error / factor) ** 2
         terms = jnp.sum(residual**2 / relative / factor**2 + jnp.log(relative), axis=-1)
         logs.append(np.log(chance) - count * np.log(factor) - terms / 2)
     return logsumexp(jnp.array(logs), axis=0)
