@@ -159,7 +159,13 @@ def _earthquake(out: Path, seed: int) -> None:
     true = np.abs(np.diff(displacement @ corner) / np.diff(building.heights))[:, storey].max()
     print(f"The true drift there was {100 * true:#.3g}%.")
     writer.write_peaks(
-        out / "report.html", motion, demands, _DRIFT_LIMIT, notes=motion.notes, **page
+        out / "report.html",
+        motion,
+        demands,
+        _DRIFT_LIMIT,
+        notes=motion.notes,
+        warnings=motion.warnings,
+        **page,
     )
     jm.plots.save_figure(plot_peaks(motion, demands, _DRIFT_LIMIT), out / "peaks.png")
     print(

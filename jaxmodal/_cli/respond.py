@@ -66,6 +66,7 @@ def respond(
     from jaxmodal._response.demands import Demands
     from jaxmodal._response.respond import respond_checked
     from jaxmodal._response.validation import leave_out_floors
+    from jaxmodal.io._notes import doubts_in
     from jaxmodal.io._records.case import read_event
     from jaxmodal.io._records.knowledge import read_knowledge
     from jaxmodal.io._writers import motion as writer
@@ -84,6 +85,7 @@ def respond(
     as_read = read_event(records, channels, *described, **options)
     event = as_read.in_metres()
     given, physics, more = read_knowledge(as_read, event, modes, stiffness, direction, decimal)
+    more += ("no file states a unit of length, so it is taken as metres",) * (not event.unit)
     of_records.print_remarks(notes := (*event.notes, *more))
 
     found: Any = event.records
@@ -94,16 +96,18 @@ def respond(
     peaks, filtered = Demands.of(motion), f"the high-pass filter is at {motion.highpass:g} Hz"
     of_records.print_remarks([*motion.notes, filtered])
     print(*writer.answer(motion, peaks, limit), writer.CAVEAT, sep="\n", file=sys.stderr)
-    for warning in motion.warnings:
+    left_out, skipped = leave_out_floors(motion, checked, given, physics) if validate else ([], [])
+    for warning in (*motion.warnings, *skipped):
         print(f"warning: {warning}", file=sys.stderr)
-    left_out = leave_out_floors(motion, checked, given, physics) if validate else []
     if left_out:
         print(writer.validation_text(left_out), file=sys.stderr)
 
     if out is None:
         print(as_text(writer.peak_columns(motion, peaks, limit)), end="")
     else:
-        page = {"title": records[0].name, "notes": (*notes, *motion.notes)}
+        doubts = (*doubts_in(notes), *motion.warnings, *skipped)
+        page = {"title": records[0].name, "warnings": doubts}
+        page["notes"] = tuple(x for x in (*notes, *motion.notes) if x not in doubts)
         inputs = [x.name for x in files if x is not None]
         writer.write_peaks(out, motion, peaks, limit, left_out, inputs=inputs, **page)
     if histories is not None:

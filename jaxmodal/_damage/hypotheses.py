@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxmodal._compute.linalg import cholesky, solve_lower
 from jaxmodal._compute.small import Array, largest
-from jaxmodal._damage.signatures import Signatures
+from jaxmodal._damage.signatures import PLAIN_KINDS, Signatures
 from jaxmodal._results.metrics import Z_95
 
 # The chance, before the data, of: no change, one loss, two, one sensor's gain, one stiffer storey,
@@ -147,6 +147,8 @@ def _weigh(drawn: Signatures, chances: Array, values: Survey, noise: Survey) -> 
     sizes = np.log(np.append(np.tile(_LOSSES, len(mean)), np.tile(amounts, (len(pairs), 1))))
     each = jnp.append(logs["one"], logs["two"].repeat(2)) - logsumexp(totals)
     by_storey, middle, spread = _by_storey(owner, each, sizes, covers)
+    plain = PLAIN_KINDS if kinds > PLAIN_KINDS else 1
+    faintest = jnp.sum(mean[: plain * storeys] ** 2, axis=1).reshape(plain, -1).min(axis=0)
     is_known = change.of_frequencies.any(axis=0)
     best = logs["one"].max(axis=1).argmax()
     kind = jnp.where(best < kinds * storeys, best // storeys, 0)
@@ -156,7 +158,7 @@ def _weigh(drawn: Signatures, chances: Array, values: Survey, noise: Survey) -> 
         by_storey,
         jax.nn.sigmoid(middle),
         jax.nn.sigmoid(middle + Z_95 * np.array([[-1], [1]]) * spread),
-        jax.nn.sigmoid(jnp.log(_VISIBLE / (jnp.sum(usual[0] ** 2, axis=1) + 1e-300)) / 2),
+        jax.nn.sigmoid(jnp.log(_VISIBLE / (faintest + 1e-300)) / 2),
         _alike(mean[kind * storeys + np.arange(storeys)], jnp.exp(middle[by_storey.argmax()])),
         jnp.exp(logs["sensor"] - logsumexp(totals)),
         gains,

@@ -180,6 +180,8 @@ def _concluded(
         _NO_LOSS_FITS: other > _LIKELY,
         _MORE_THAN_THE_LOSS: (probability > _LIKELY) & (verdict.misfit > _POOR_FIT),
     }
+    if hidden := structure.blind_spot(first.sensors):
+        doubts[f"no channel reads {hidden}, so a loss there cannot be found"] = is_compared
     for number, chances in zip(first.mode_numbers, paired.T, strict=True):
         text = f"mode {number} is unlike any of physics {physics.name!r}, and is not compared"
         doubts[text] = chances <= _LIKELY
@@ -195,14 +197,15 @@ def _concluded(
             f"the frequencies moved by {moved:+.1%} on average. What all of them share is taken "
             "for weather, and an even loss in every storey would look the same"
         )
+    known = np.where(is_compared, 1, np.nan)[:, None]
     found = Damage(
         probability=probability,
         two_places=causes["two"],
         other_change=other,
-        by_storey=np.where(is_compared[:, None], verdict.by_storey, np.nan),
-        loss=verdict.loss,
-        loss_band=verdict.loss_band.swapaxes(0, 1),
-        unseen_loss=verdict.unseen_loss,
+        by_storey=known * verdict.by_storey,
+        loss=known * verdict.loss,
+        loss_band=known * verdict.loss_band.swapaxes(0, 1),
+        unseen_loss=np.where(is_compared[:, None], verdict.unseen_loss, 1),
         alike=verdict.alike,
         sensor_gains=np.where(is_off, verdict.gains, 1.0),
         frequency_factor=verdict.frequency_factor,

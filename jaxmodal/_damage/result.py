@@ -31,7 +31,8 @@ class Damage:
         other_change: That the surveys differ in a way which fits no such loss.
         by_storey: From the base up, that this one did.
         loss, loss_band: The share that it lost, if it did, and the 95% limits on a leading axis.
-        unseen_loss: The largest share that it could have lost without being found.
+        unseen_loss: The largest share that it could have lost without being found; in a
+            building, along the axis that the sensors see less well.
         alike: Whether these sensors would take a loss in the row's storey for one in the column's.
         sensor_gains: 1, or the factor by which a sensor's readings changed. It is then left out.
         frequency_factor: By which the frequencies moved on average, which counts as weather.
@@ -112,8 +113,13 @@ class Damage:
             return ["The surveys could not be compared."]
         chance = f"probability {as_chance(float(self.probability))}"
         if not self.probability > POSSIBLE:
-            other = ", but the surveys do differ" * bool(self.other_change > _LIKELY)
-            return [f"No loss of stiffness was found ({chance}){other}."]
+            if not self.other_change > _LIKELY:
+                return [f"No loss of stiffness was found ({chance})."]
+            return [
+                f"No loss of stiffness alone was found ({chance}), but the surveys do differ.",
+                "If stiffness was lost as well, look first at "
+                f"{self._runs(np.flatnonzero(self.suspects))}.",
+            ]
         places = [int(self.by_storey.argmax())]
         is_near = np.abs(np.arange(len(self.loss)) - places[0]) <= 2
         elsewhere = self.by_storey * ~(self.alike[places[0]] | is_near)

@@ -31,6 +31,7 @@ _KINDS_IN_A_BUILDING = {
     **dict.fromkeys([(1, 0, 0.5, 1, 0), (1, 0, 0.5, -1, 0)], 0.07),
     **dict.fromkeys([(0, 1, 0.5, 0, 1), (0, 1, 0.5, 0, -1)], 0.07),
 }
+PLAIN_KINDS = 3  # the first of them, on no side; a line has fewer kinds in all
 _WAYS = np.array([*(np.diag(x) / 2 for x in np.eye(3)), *MOVES[:2]])  # as changes of the strains
 
 
@@ -142,7 +143,10 @@ def _by_strains(
 
 
 def _strains(structure: Any, moving: np.ndarray) -> tuple[Strains, ...]:
-    """A span only bends. Rows that belong to no storey keep the map one to one."""
+    """Shear, which is the usual kind, and bending; a span only bends.
+
+    Rows that belong to no storey keep the map one to one.
+    """
     heights, supports = structure.heights, structure.supports
     stations, lengths = np.eye(len(heights))[:, moving], np.diff(heights)
     drifts, storeys = np.diff(stations, axis=0), np.eye(len(lengths))
@@ -150,7 +154,7 @@ def _strains(structure: Any, moving: np.ndarray) -> tuple[Strains, ...]:
     beside = (np.pad(storeys, ((0, 0), (0, 1))) + np.pad(storeys, ((0, 0), (1, 0)))).clip(max=1)
     bends = np.r_[supports != "pinned-pinned", [True] * len(lengths[1:]), supports == "fixed-fixed"]
     families = [(kinks[bends], (beside / beside.sum(axis=0))[:, bends])]
-    families += [(drifts, storeys)] * (supports in ("fixed-free", "flexible-free"))
+    families[:0] = [(drifts, storeys)] * (supports in ("fixed-free", "flexible-free"))
     operators = [np.vstack([x, stations[:1]]) for x, _ in families]
     return tuple(
         Strains(x, np.linalg.pinv(x), np.pad(shares, ((0, 0), (0, 1))))

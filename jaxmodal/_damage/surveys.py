@@ -12,8 +12,8 @@ from jaxmodal._structures.measurements import Batch, Measurements
 
 # What two surveys of one mode may differ by: in 1 - MAC, and in log frequency.
 _SHAPE_CHANGE, _FREQUENCY_CHANGE = 0.02, 0.08
-# Costs, in those units: of ignoring one sensor, of a change of place, and of leaving a mode alone.
-_ONE_SENSOR_OFF, _REORDERED, _UNMATCHED = 2.0, 0.02, 20.0
+# Costs, in those units: of ignoring one sensor in all modes, of a change of place, of no match.
+_ONE_SENSOR_OFF, _REORDERED, _UNMATCHED = 22.0, 0.02, 20.0
 
 
 class Surveys(NamedTuple):
@@ -62,6 +62,8 @@ def align(
     if not (before.batched or after.batched):
         if (matches < 0).all():
             raise InputError("no mode of the second survey resembles one of the first")
+        if (before.frequencies is None) != (after.frequencies is None):
+            notes.append("only one survey has frequencies, so the shapes alone are compared")
         notes += _remarks(before.mode_numbers, after.mode_numbers, matches[0])
     return Surveys(values, noise, matches, notes)
 
@@ -94,14 +96,20 @@ def _matches(
     cross, size, other_size = np.concatenate([whole, whole - terms], axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         costs = np.nan_to_num(1 - cross**2 / size / other_size, nan=1, neginf=1) / _SHAPE_CHANGE
-    costs[1:] += _ONE_SENSOR_OFF
-    cost = costs.min(axis=0) + _REORDERED * np.abs(np.subtract(*np.indices(costs.shape[1:])))
+    costs += _REORDERED * np.abs(np.subtract(*np.indices(costs.shape[1:])))
 
     def assigned(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         modes, others = linear_sum_assignment(np.minimum(cost, _UNMATCHED))
         is_match = cost[modes, others] < _UNMATCHED
         return modes[is_match], others[is_match]
 
+    def total(cost: np.ndarray) -> float:
+        return float(np.sum(cost[assigned(cost)] - _UNMATCHED))
+
+    cost = costs[0]
+    if len(first) > 3 and total(cost) + min(cost.shape) * _UNMATCHED > _ONE_SENSOR_OFF:
+        best = min(costs[1:], key=total)
+        cost = best if total(best) + _ONE_SENSOR_OFF < total(cost) else cost
     shifts = second[-1] - first[-1, :, None]
     if (known := [x for x in shifts[assigned(cost)] if not np.isnan(x)]) and len(known) > 1:
         shifts = shifts - sorted(known, key=abs)[(len(known) - 1) // 2]
@@ -112,10 +120,12 @@ def _matches(
 
 
 def _remarks(numbers: np.ndarray, others: np.ndarray, matches: np.ndarray) -> list[str]:
-    pairs = [(x, others[k]) for x, k in zip(numbers, matches, strict=True) if k >= 0]
-    moved = listed(f"{old} is now {new}" for old, new in pairs if old != new)
+    found = matches[matches >= 0]
+    moved = listed(map(str, others[found])) * bool((np.diff(found) < 0).any())
     unmatched = {"first": numbers[matches < 0], "second": np.delete(others, matches[matches >= 0])}
-    return [f"the modes come in another order: mode {moved}"] * bool(moved) + [
+    return [f"the modes come in another order, and are matched as columns {moved}"] * bool(
+        moved
+    ) + [
         f"mode {listed(map(str, left))} of the {which} survey has no match, and is not compared"
         for which, left in unmatched.items()
         if left.size

@@ -33,6 +33,7 @@ from jaxmodal._structures.line import Structure
 
 MOST_FREEDOMS = 603  # a building of 200 floors; the kernels are dense
 _OFFSET = 0.01  # of a channel's peak: a smaller trend is left in its acceleration
+_TALL_STOREY = 8.0  # in metres; in feet, it is a low one
 _POOR_DISCREPANCY, _POOR_FORCE = 0.045, 0.3
 
 
@@ -105,7 +106,10 @@ def respond_checked(
     on_ground = records.on_ground[records.usable]
     doubts += [*expansion.warnings, *_doubts(estimator, spectra, expansion, on_ground)]
     if not on_ground.any():
-        notes.append("no channel reads the ground, so its motion is inferred from the floors'")
+        notes.append(
+            "no channel reads the ground, so its motion is inferred from the floors', and it "
+            "cannot be checked that the response stayed linear"
+        )
     return Motion(
         *(structure, sensors.places, dt, float(corner), modes, expansion),
         *(tuple(dict.fromkeys(doubts)), tuple(notes), estimator, estimator.mean(spectra)),
@@ -117,6 +121,8 @@ def respond_checked(
 def _check_request(structure: Any, records: CheckedRecords, highpass: Any, physics: Any) -> None:
     if structure.supports == "free-free":
         raise InputError("respond needs a structure that stands on the ground, not a free-free one")
+    for unit in {getattr(structure, x, None) for x in ("unit", "plan_unit")} - {None, "m"}:
+        raise InputError(f"respond needs lengths in metres, but this structure's are in {unit}")
     check_count("the number of degrees of freedom", structure.fixed.size, most=MOST_FREEDOMS)
     values = 3 * len(records.acceleration) * structure.fixed.size
     check_fits(values, "the motion of every floor", "give a shorter record, or a longer time step")
@@ -152,6 +158,13 @@ def _doubts(
     expansion: Expansion,
     on_ground: Bool[np.ndarray, "sensors"],
 ) -> Iterator[str]:
+    structure = expansion.structure
+    storey = np.median(np.diff(expansion.heights)) * structure.supports.endswith("-free")
+    if storey > _TALL_STOREY and not getattr(structure, "unit", None):
+        yield (
+            f"a typical storey is {storey:g} high, which is taken as metres. If the heights are in "
+            "another unit, the drift is too small; convert them, or state the unit in the file"
+        )
     if estimator.highpass > (first := np.min(np.asarray(expansion.frequencies))) / 1.5:
         yield (
             f"the high-pass filter at {estimator.highpass:g} Hz takes away part of the first mode, "

@@ -1,5 +1,6 @@
 """Each measured floor predicted from the others, beside a spline through them."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,35 +32,39 @@ class LeftOut(NamedTuple):
 
 def leave_out_floors(
     whole: Motion, records: CheckedRecords, modes: GivenModes | None, physics: Physics | None
-) -> list[LeftOut]:
-    """Modes that were not given are identified anew, so that the floor plays no part at all."""
-    structure, found = whole.structure, list[LeftOut]()
-    heights = heights_of(records.sensors.places)
-    floors = np.unique(heights[records.usable & ~records.on_ground])
-    if len(floors) < 2:
-        raise InputError("validation needs channels on two floors or more, besides the base")
-    for floor in counted(floors.tolist(), "floor"):
-        is_kept = records.usable & (heights != floor)
-        kept = records.sensors[is_kept].places, records.acceleration[:, is_kept], records.dt
-        others = check_records(structure, *kept)
-        motion = respond_checked(
-            structure, others, whole.highpass, modes and modes.without(floor), physics
-        )
-        rows = np.flatnonzero(records.usable & ~is_kept)
-        sensors, measured = records.sensors[rows], records.acceleration[:, rows]
-        measured = measured - measured.mean(axis=0)
-        predicted = sensors.read(motion.acceleration.reshape(len(measured), -1).T).T
-        spline = sensors.read(natural_spline(structure, records.sensors[is_kept]))
-        errors = (
-            np.std(x - measured, axis=0) / np.std(measured, axis=0)
-            for x in (predicted, records.acceleration[:, is_kept] @ spline.T)
-        )
-        peaks = [np.abs(x).max(axis=0) for x in (measured, predicted)]
-        bands = _bands(motion, sensors, peaks[1])
-        found += map(
-            LeftOut, np.array(records.names)[rows], heights[rows], *errors, *peaks, bands.T
-        )
-    return found
+) -> tuple[list[LeftOut], list[str]]:
+    """And a warning for each floor that could not be predicted.
+
+    Modes that were not given are identified anew, so that the floor plays no part at all.
+    """
+    heights, found, doubts = heights_of(records.sensors.places), list[LeftOut](), []
+    for floor in counted(np.unique(heights[records.moving]).tolist(), "floor"):
+        try:
+            found += _predict(whole, records, floor, modes and modes.without(floor), physics)
+        except InputError as error:
+            doubts.append(f"the floor at {floor:g} m cannot be predicted from the others: {error}")
+    return found, doubts
+
+
+def _predict(
+    whole: Motion,
+    records: CheckedRecords,
+    floor: float,
+    modes: GivenModes | None,
+    physics: Physics | None,
+) -> Iterator[LeftOut]:
+    structure, heights = whole.structure, heights_of(records.sensors.places)
+    is_kept, rows = (records.usable & x for x in (heights != floor, heights == floor))
+    others, sensors = records.sensors[is_kept], records.sensors[rows]
+    given, measured = records.acceleration[:, is_kept], records.acceleration[:, rows]
+    checked = check_records(structure, others.places, given, records.dt)
+    motion = respond_checked(structure, checked, whole.highpass, modes, physics)
+    predicted = sensors.read(motion.acceleration.reshape(len(measured), -1).T).T
+    spline = given @ sensors.read(natural_spline(structure, others)).T
+    errors = (np.std(x - measured, axis=0) / np.std(measured, axis=0) for x in (predicted, spline))
+    peaks = [np.abs(x - x.mean(axis=0)).max(axis=0) for x in (measured, predicted)]
+    names, bands = np.array(records.names)[rows], _bands(motion, sensors, peaks[1]).T
+    return map(LeftOut, names, heights[rows], *errors, *peaks, bands)
 
 
 def natural_spline(structure: Any, sensors: Sensors) -> Float[np.ndarray, "freedoms sensors"]:

@@ -1,7 +1,7 @@
 """Phrases that warnings share."""
 
 from collections.abc import Iterable
-from math import ceil, floor, log10
+from math import ceil, floor, isnan, log10
 
 _MOST_LISTED = 4
 
@@ -27,6 +27,8 @@ def significant(value: float) -> str:
 
 def as_chance(probability: float) -> str:
     """No model is sure enough to say 0% or 100%."""
+    if isnan(probability):
+        return "unknown"
     if 0.01 <= probability <= 0.99:
         return f"{probability:.0%}"
     return "under 1%" if probability < 0.01 else "over 99%"

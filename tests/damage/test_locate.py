@@ -88,6 +88,23 @@ def test_order_scale_and_number_of_the_modes_do_not_matter():
     assert fewer.suspects[4]
 
 
+def test_a_mode_is_not_matched_to_another_for_want_of_frequencies():
+    old, new = survey(0)[0], survey(1)[0]
+    for columns, matches in (([0, 1, 2], [0, 1, 2, -1]), ([0, 1, 3], [0, 1, -1, 2])):
+        first = jm.locate_damage(TOWER, SENSORS, old, new[:, columns], NOISE, (survey(0)[1], None))
+        assert_array_equal(first.matches, matches)
+        assert "only one survey has frequencies" in first.notes[0] and first.probability < 0.5
+
+
+def test_surveys_that_cannot_be_compared_give_no_number():
+    shapes, hertz = batch([survey(0), survey(1)])
+    shapes[1] = np.nan
+    with pytest.warns(jm.ModalWarning, match="in 1 of 2 pairs, the surveys cannot be compared"):
+        found = locate((shapes, hertz))
+    assert np.isnan([*found[1].by_storey, *found[1].loss]).all() and found.probability[0] < 0.5
+    assert str(found[1]).startswith("The surveys could not be compared")
+
+
 def test_surveys_whose_sensors_differ_use_the_common_ones():
     shapes, hertz = survey(0, {4: 0.4})
     found = locate(

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from typer.testing import CliRunner
 
 import jaxmodal as jm
 from jaxmodal._cli.app import app
-from tests.response.test_respond import DT, FLOORS, MEASURED, earthquake
+from tests.response.test_respond import DRIFTS, DT, FLOORS, MEASURED, SPRINGS, earthquake
 
 GIVEN = "records.csv --channels channels.csv --structure floors.csv"
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmodal.ModalWarning")
@@ -69,6 +70,16 @@ def test_the_report_opens_with_the_answer_and_keeps_names_as_text():
     assert all(f"<td>F{floor}</td>" in page for floor in MEASURED[1:])
     with np.load("all.npz") as saved:
         assert_allclose(saved["drift"], earthquake().drift, atol=0.2 * saved["drift"].max())
+
+
+def test_a_floor_that_cannot_be_validated_costs_no_output():
+    lines = Path("channels.csv").read_text().splitlines()
+    Path("channels.csv").write_text("\n".join([*lines[:2], lines[-1]]))
+    sparse.save_npz("K.npz", sparse.coo_matrix(DRIFTS.T * SPRINGS @ DRIFTS))
+    ran = run(f"respond {GIVEN} --stiffness K.npz --validate --out peaks.csv")
+    assert "the floor at 36 m cannot be predicted" in ran.stderr
+    found = np.array(columns("peaks.csv")["drift"][1:], float)
+    assert_allclose(found, np.abs(earthquake().drift).max(axis=0), rtol=0.15)
 
 
 @pytest.mark.parametrize(

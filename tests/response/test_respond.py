@@ -157,6 +157,16 @@ def test_a_filter_that_takes_the_first_mode_is_warned_of(motion):
         jm.respond(TOWER, SENSORS, earthquake().records, DT, 0.8, motion.modes)
 
 
+def test_heights_that_are_not_in_metres_are_refused_or_doubted(motion, tmp_path):
+    feet, path = jm.Structure(4 * TOWER.heights, TOWER.mass), tmp_path / "floors.csv"
+    modes = SimpleNamespace(**vars(motion.modes) | {"sensors": 4 * motion.modes.sensors})
+    with pytest.warns(jm.ModalWarning, match="12 high, which is taken as metres"):
+        jm.respond(feet, 4 * SENSORS, earthquake().records, DT, modes=modes)
+    path.write_text("\n".join(["height (ft)", *map(str, feet.heights)]))
+    with pytest.raises(jm.InputError, match="in metres, but this structure's are in ft"):
+        jm.respond(jm.io.read_structure(path), 4 * SENSORS, earthquake().records, DT)
+
+
 def test_the_conditioning_has_a_derivative(motion, x64):
     estimator = motion._estimator
     ensemble = draw_ensemble(

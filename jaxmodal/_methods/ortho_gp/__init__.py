@@ -1,6 +1,7 @@
 """`method="ortho-gp"`: the function in `mathematics`, run over a batch."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,13 +53,16 @@ def fit(structure: Structure | Building, data: Measurements, options: Options) -
         "the mass for something that is missing, such as a rotor's inertia, or use method 'beam' "
         "(--method beam)"
     )
+    bands: dict[str, Any] = dict(zip(("covariance", "drift_covariance"), covariances, strict=False))
+    if bands and structure.kind == "line":
+        bands = {"_drift_std": np.sqrt(np.maximum(covariances[1][:, :, 0, 0], 0))}
     return Fit(
         mean=mean,
         std=std,
         status=np.where(np.isfinite(mean + std).all(axis=(1, 2)), status, Status.NOT_FINITE),
         hyperparameters=theta,
         objective=objective,
-        **dict(zip(("covariance", "drift_covariance"), covariances, strict=False)),  # type: ignore[arg-type]
+        **bands,
         joint=posterior,
         settings=search_settings(search, options),
         warnings=collapses(geometry, search, theta, data.mode_numbers)

@@ -42,8 +42,8 @@ class OrthoPosterior:
     max_evaluations: int | None
 
     def summary(self, shapes: Batch, noise: Batch, reproducible: bool) -> tuple[np.ndarray, ...]:
-        """log θ, mean, std, objective, status and slack; for a building, its two covariances."""
-        found = self._map(_summary, shapes, noise, reproducible)
+        """log θ, mean, std, objective, status and slack; and any two covariances."""
+        found = self._map(_with_bands if reproducible else _summary, shapes, noise, reproducible)
         return found if len(found) == 6 else (*found[:-1], self._per_height(found[-1]))
 
     def drift_std(
@@ -110,6 +110,11 @@ def _summary(fitted: OrthoFitted, problem: Problem) -> tuple[Array, ...]:
     mean, std = (x.reshape(-1, x.shape[-1]) for x in (fitted.mean, fitted.std))
     summary = fitted.log_theta, mean, std, fitted.objective, fitted.status, fitted.slack
     return summary + (_covariances(fitted, problem) if fitted.mean.ndim == 3 else ())
+
+
+def _with_bands(fitted: OrthoFitted, problem: Problem) -> tuple[Array, ...]:
+    """A study scores the drift's band of a line too."""
+    return _summary(fitted, problem)[:6] + _covariances(fitted, problem)
 
 
 def _covariances(fitted: OrthoFitted, problem: Problem) -> tuple[Blocks, Blocks]:

@@ -44,8 +44,10 @@ def read_design(
             f"{matrix.origin} has a row per node of a finite-element model. Give it with --mass in "
             "place of --structure, or condense it to the floors"
         )
-    rows, columns = (np.resize([1, 1, length], size) for size in matrix.values.shape)
+    values = matrix.values.toarray() if hasattr(matrix.values, "toarray") else matrix.values
+    if np.ndim(values) == 2:
+        values = values * np.outer(*(np.resize([1, 1, length], size) for size in values.shape))
     try:
-        return model_physics(structure, matrix.values * np.outer(rows, columns)), matrix.origin
+        return model_physics(structure, values), matrix.origin
     except InputError as error:
         raise InputError(f"{matrix.origin}: {error}") from None

@@ -42,7 +42,7 @@ def read(request: Request) -> Case:
     # Modes of other directions have no place in the order along this one, unless the user says.
     is_chosen = request.of_modes.get("modes") is not None
     if request.needs_orders and not is_chosen and modes.is_crosswise.any():
-        modes = _without_crosswise(path, modes)
+        modes = without_crosswise(path, modes)
     if request.needs_orders and modes.orders.max() > len(modes.orders):
         first = ",".join(str(k + 1) for k in range(len(modes.orders)))
         note = (
@@ -85,7 +85,7 @@ def _with_file_numbers(result: Outcome, modes: LoadedModes) -> Outcome:
     return replace(result, mode_numbers=modes.mode_numbers, warnings=tuple(warnings))
 
 
-def _without_crosswise(path: Path, modes: LoadedModes) -> LoadedModes:
+def without_crosswise(path: Path, modes: LoadedModes) -> LoadedModes:
     fields = ("shapes", "noise", "mode_numbers", "frequencies", "orders", "is_crosswise")
     kept = {x: v[..., ~modes.is_crosswise] for x in fields if (v := getattr(modes, x)) is not None}
     others = listed(modes.mode_numbers[modes.is_crosswise])

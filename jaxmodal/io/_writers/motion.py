@@ -59,7 +59,7 @@ def answer(motion: Motion, demands: Demands, limit: float) -> list[str]:
 def write_peaks(
     path: Path, motion: Motion, demands: Demands, limit: float, *validation: Any, **page: Any
 ) -> None:
-    """As the report, for which `page` has the title, notes and inputs; or as CSV."""
+    """As the report, for which `page` has the title, warnings, notes and inputs; or as CSV."""
     if path.suffix.lower() == ".csv":
         return write_table(path, peak_columns(motion, demands, limit))
     with atomic_write(path) as file:
@@ -91,7 +91,6 @@ def _report(
         motion=motion,
         answer=answer(motion, demands, limit),
         caveat=CAVEAT,
-        warnings=motion.warnings,
         profiles=plot_peaks(motion, demands, limit),
         where=" Drift is that of a storey's worst corner, and acceleration that of a floor's "
         "centre of mass." * (demands.corners is not None),
