@@ -94,8 +94,8 @@ def compare(
     return jm.locate_damage(case.structure, case.sensors, *given, **options)
 
 
-def ideal(case: Case, storeys: Sequence[int]) -> dict[str, np.ndarray]:
-    """What no method can beat: Bayes' rule, told the true structure and the size of the loss."""
+def ideal(case: Case, chosen: np.ndarray) -> dict[str, np.ndarray]:
+    """Bayes' rule, told the true structure, the size of the loss, and where it can be."""
 
     def white(state: State) -> np.ndarray:
         sound = case.sound[0] / np.abs(case.sound[0]).max(axis=0)
@@ -104,12 +104,12 @@ def ideal(case: Case, storeys: Sequence[int]) -> dict[str, np.ndarray]:
         return np.append((shapes - sound) / NOISE, (logs - logs.mean()) / FREQUENCY_NOISE) / 2**0.5
 
     means = np.array([white(state) for _, state in case.damaged])
-    seen = means[list(storeys)] + generator(0).standard_normal((len(storeys), means.shape[1]))
+    seen = means[chosen] + generator(0).standard_normal((len(chosen), means.shape[1]))
     ratios = np.exp((seen @ means.T - np.sum(means**2, axis=1) / 2).clip(max=600))
-    near = np.abs(np.subtract.outer(*[range(len(means))] * 2)) <= 1
+    near = np.abs(np.subtract.outer(*[[x for x, _ in case.damaged]] * 2)) <= 1
     return {
         "Ideal: detected": ratios.mean(axis=1) >= DETECTED / (1 - DETECTED),
-        "Ideal: placed": near[(ratios @ near).argmax(axis=1), storeys],
+        "Ideal: placed": near[(ratios @ near).argmax(axis=1), chosen],
     }
 
 
@@ -130,7 +130,7 @@ def scores(case: Case, pairs: int, sound: int) -> dict[str, np.ndarray]:
         "Among the suspects": found.suspects[true],
         "Loss in its band": (low <= LOSS) & (high >= LOSS),
         "False alarms": both.probability[len(states) :] >= DETECTED,
-    } | (ideal(case, storeys) if len(case.damaged) == len(found.loss.T) else {})
+    } | ideal(case, chosen.repeat(50))
 
 
 def simulated(group: str, cache: Path, first: int) -> Iterator[dict[str, np.ndarray]]:

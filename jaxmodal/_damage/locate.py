@@ -169,7 +169,7 @@ def _concluded(
         dict(zip(CAUSES, verdict.causes.T, strict=True)),
         first.batched or second.batched,
     )
-    is_compared = ((paired > _LIKELY) & (surveys.matches >= 0)).any(axis=1)
+    is_compared = np.sum((paired > _LIKELY) & (surveys.matches >= 0), axis=1) > 0
     probability = np.where(is_compared, causes["one"] + causes["two"], np.nan).clip(max=1)
     other, is_off = (
         causes["stiffer"] + causes["heavier"] + causes["spread"],
