@@ -12,13 +12,21 @@ LOWEST_TESTS := tests/cli tests/io tests/results tests/structures \
 	tests/study/test_faults.py::test_a_worker_that_dies_halfway_through_its_answer_is_noticed \
 	tests/study/test_faults.py::test_a_dask_cluster
 
-.PHONY: demo test test-lowest test-pyoma2 lint paper bench clean
+# Whole programs, as users run them: the releases' own, the docs' and the examples.
+SCRIPT_TESTS := tests/release tests/analysis/test_gradient_check.py tests/test_docs.py \
+	tests/test_examples.py tests/test_paper_scripts.py
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+.PHONY: demo test test-scripts test-lowest test-pyoma2 lint paper bench clean
 
 demo: .venv/has-core
 	$(BIN)/jaxmodal demo
 
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) $(addprefix --ignore=,$(SCRIPT_TESTS))
+
+test-scripts: .venv/has-test
+	$(PYTEST) $(SCRIPT_TESTS)
 
 test-lowest: .venv/lowest/ready
 	.venv/lowest/bin/pytest $(LOWEST_TESTS)
