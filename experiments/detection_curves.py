@@ -57,9 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         own = 100 * found[:, [x == name for x, _ in points]]
         means, errors = own.mean(axis=0).T, own.std(axis=0, ddof=1).T / len(own) ** 0.5
         for k, (title, style) in enumerate(CURVES.items()):
-            panel.errorbar(
-                factor * np.array(values), means[k], errors[k], label=title, **style
-            )
+            panel.errorbar(factor * np.array(values), means[k], errors[k], label=title, **style)
         print(label, values, means.round().tolist())
         panel.set(xlabel=label, ylim=(-3, 103))
         panel.spines[["top", "right"]].set_visible(False)
