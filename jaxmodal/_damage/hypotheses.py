@@ -32,6 +32,9 @@ _GAINS = np.array([[0, -2, 0], [0.15, 0.05, 3], [0.5, 0.3, 0.2]])
 _FACTORS = {(1, 1): 0.77, (1.6, 1): 0.12, (3, 1): 0.03, (1, 3): 0.08}
 _OWN_ERROR, _ANY_ERROR, _SIZE_ERROR = 0.25, 0.1, 0.2  # of an entry, of all entries, of log amount
 _STRETCHES = {2: 0.1, 3: 0.05}  # the odds that a place has so many storeys, against one
+# A loss L acts as a flexibility L / (1 - L) in a frame. Where walls carry the load past the storey,
+# it acts as less, down to about L / (1 - this L), which sets the band's upper limit.
+_SHEDDING = 0.7
 _PAIRS = 40  # the likeliest, which stand for all
 _MIXING = 0.003  # of a neighbour that a mode may take up, times their gap in log frequency
 _NOISE_FLOOR = 1e-4  # of a mode's largest value
@@ -147,8 +150,9 @@ def _weigh(drawn: Signatures, chances: Array, values: Survey, noise: Survey) -> 
     sizes = np.log(np.append(np.tile(_LOSSES, len(mean)), np.tile(amounts, (len(pairs), 1))))
     each = jnp.append(logs["one"], logs["two"].repeat(2)) - logsumexp(totals)
     by_storey, middle, spread = _by_storey(owner, each, sizes, covers)
-    plain = PLAIN_KINDS if kinds > PLAIN_KINDS else 1
+    plain = min(PLAIN_KINDS, kinds)
     faintest = jnp.sum(mean[: plain * storeys] ** 2, axis=1).reshape(plain, -1).min(axis=0)
+    limits = jnp.exp(middle + Z_95 * np.array([[-1], [1]]) * spread)
     is_known = change.of_frequencies.any(axis=0)
     best = logs["one"].max(axis=1).argmax()
     kind = jnp.where(best < kinds * storeys, best // storeys, 0)
@@ -157,7 +161,7 @@ def _weigh(drawn: Signatures, chances: Array, values: Survey, noise: Survey) -> 
         jax.nn.softmax(totals),
         by_storey,
         jax.nn.sigmoid(middle),
-        jax.nn.sigmoid(middle + Z_95 * np.array([[-1], [1]]) * spread),
+        jnp.minimum(limits / (1 + np.array([[1], [_SHEDDING]]) * limits), 1),
         jax.nn.sigmoid(jnp.log(_VISIBLE / (faintest + 1e-300)) / 2),
         _alike(mean[kind * storeys + np.arange(storeys)], jnp.exp(middle[by_storey.argmax()])),
         jnp.exp(logs["sensor"] - logsumexp(totals)),

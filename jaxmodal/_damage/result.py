@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxmodal._damage.hypotheses import CAUSES
 from jaxmodal._errors import InputError
 from jaxmodal._results.names import storey_title
 from jaxmodal._results.wording import as_chance, listed
@@ -113,13 +114,16 @@ class Damage:
             return ["The surveys could not be compared."]
         chance = f"probability {as_chance(float(self.probability))}"
         if not self.probability > POSSIBLE:
-            if not self.other_change > _LIKELY:
-                return [f"No loss of stiffness was found ({chance})."]
-            return [
-                f"No loss of stiffness alone was found ({chance}), but the surveys do differ.",
-                "If stiffness was lost as well, look first at "
-                f"{self._runs(np.flatnonzero(self.suspects))}.",
-            ]
+            where = f"look first at {self._runs(np.flatnonzero(self.suspects))}."
+            if self.other_change > _LIKELY:
+                found = (
+                    f"No loss of stiffness alone was found ({chance}), but the surveys do differ."
+                )
+                return [found, f"If stiffness was lost as well, {where}"]
+            if self.probability > CAUSES["one"] + CAUSES["two"]:
+                found = f"The surveys do not settle whether stiffness was lost ({chance})."
+                return [found, f"If it was, {where}"]
+            return [f"No loss of stiffness was found ({chance})."]
         places = [int(self.by_storey.argmax())]
         is_near = np.abs(np.arange(len(self.loss)) - places[0]) <= 2
         elsewhere = self.by_storey * ~(self.alike[places[0]] | is_near)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
-from jaxmodal._compute.linalg import eigh, solve_symmetric
+from jaxmodal._compute.linalg import solve_symmetric
 from jaxmodal._compute.small import Array, rows_of
 from jaxmodal._physics.laplace import paired_modes
 from jaxmodal._physics.modes import Modes, imbalances, moved_by, solve
@@ -31,19 +31,21 @@ _KINDS_IN_A_BUILDING = {
     **dict.fromkeys([(1, 0, 0.5, 1, 0), (1, 0, 0.5, -1, 0)], 0.07),
     **dict.fromkeys([(0, 1, 0.5, 0, 1), (0, 1, 0.5, 0, -1)], 0.07),
 }
-PLAIN_KINDS = 3  # the first of them, on no side; a line has fewer kinds in all
+PLAIN_KINDS = 3  # the first of them, which are on no side
 _WAYS = np.array([*(np.diag(x) / 2 for x in np.eye(3)), *MOVES[:2]])  # as changes of the strains
 
 
 class Strains(NamedTuple):
-    """For physics whose springs we do not know: drifts, for shear, or curvatures, for bending.
+    """For physics whose springs we do not know: an upright structure's slopes, or a span's kinks.
 
-    The symmetric root of the stiffness against them gives strains that each belong to a place.
+    The stiffness against slopes is that of a spring on each, as in a frame, and of one between
+    each two, as in a wall. A storey owns the first kind, and half of each of the second.
     """
 
     of_motion: Float[Array, "strains moving"]
     to_motion: Float[Array, "moving strains"]
     shares: Float[Array, "storeys strains"]
+    are_slopes: Bool[Array, ""]
 
 
 class Storeys(NamedTuple):
@@ -55,7 +57,7 @@ class Storeys(NamedTuple):
     """
 
     springs: Fields | None
-    strains: tuple[Strains, ...]
+    strains: Strains | None
     kinds: Float[Array, "kinds ways"]
     chances: Float[Array, "kinds"]
     floors: Float[Array, "storeys moving"]
@@ -84,10 +86,8 @@ def storeys_of(
     kinds, chances = np.array([*known], dtype=float), np.array([*known.values()])
     if isinstance(physics, BeamPhysics):
         mesh = physics._parts(numbers, space.to_user)[1]
-        return Storeys(beam_storeys(mesh), (), kinds, chances, floors)
-    strains = _strains(structure, moving)
-    kinds, chances = np.kron(np.eye(len(strains)), kinds), np.tile(chances, len(strains))
-    return Storeys(None, strains, kinds, chances / len(strains), floors)
+        return Storeys(beam_storeys(mesh), None, kinds, chances, floors)
+    return Storeys(None, _strains(structure, moving), kinds, chances, floors)
 
 
 def signatures(storeys: Storeys, shared: Shared, draw: Draw) -> Signatures:
@@ -98,6 +98,7 @@ def signatures(storeys: Storeys, shared: Shared, draw: Draw) -> Signatures:
     of = paired_modes(system, seen, modes, guess.pairing, reader)[-1]
     shapes, count = of.factors @ modes.vectors, len(storeys.floors)
     if storeys.springs is None:
+        assert storeys.strains is not None
         weakened = _by_strains(system, modes, storeys.strains, shapes)
     else:
         soft = modes.fields.get("storeys", 0.0) + jnp.zeros_like(storeys.springs["storeys"][0])
@@ -120,7 +121,7 @@ def signatures(storeys: Storeys, shared: Shared, draw: Draw) -> Signatures:
 
 
 def _by_strains(
-    system: System, modes: Modes, families: tuple[Strains, ...], shapes: Float[Array, "modes rows"]
+    system: System, modes: Modes, strains: Strains, shapes: Float[Array, "modes rows"]
 ) -> Float[Array, "modes changes rows"]:
     components, identity = system.traits.components, jnp.eye(shapes.shape[1])
     rows, ways = components * len(system.weights), _WAYS if components > 1 else _WAYS[:1, :1, :1]
@@ -129,37 +130,39 @@ def _by_strains(
     if len(coupling):
         stiffness -= coupling.T @ solve_symmetric(whole[rows:, rows:], coupling)
 
-    def forces(family: Strains) -> Array:
-        forward, back = (jnp.kron(np.eye(components), x) for x in family[:2])
-        sizes, directions, _ = eigh(back.T @ stiffness @ back)
-        root = directions * jnp.sqrt(jax.nn.relu(sizes)) @ directions.T @ forward
-        root = root.reshape(components, -1, rows)
-        stresses = jnp.einsum("wab,bek,mk->mwae", ways + ways.mT, root, shapes[:, :rows])
-        pushed = jnp.einsum("se,mwae,aek->mwsk", family.shares, stresses, root)
-        return -pushed.reshape(len(shapes), -1, rows)
+    back = jnp.kron(np.eye(components), strains.to_motion)
+    layout = components, len(strains.of_motion)
+    blocks = (back.T @ stiffness @ back).reshape(*layout, *layout)
+    blocks = (blocks + blocks.transpose(2, 1, 0, 3)) / 2
 
-    found = jnp.concatenate([*map(forces, families)], axis=1)
-    return jnp.pad(found, ((0, 0), (0, 0), (0, len(coupling))))
+    def resisted(x: Float[Array, "d strains"]) -> Float[Array, "storeys d strains"]:
+        """By each storey's own part of the stiffness."""
+        own, other = jnp.einsum("aebj,be->eaj", blocks, x), jnp.einsum("aebj,bj->eaj", blocks, x)
+        here = (other + strains.are_slopes * own).sum(axis=2, keepdims=True)
+        halves = own - strains.are_slopes * other + here * np.eye(layout[1])[:, None]
+        return jnp.tensordot(strains.shares, halves, 1) / 2
+
+    def forces(shape: Float[Array, "rows"]) -> Float[Array, "changes rows"]:
+        x = shape[:rows].reshape(components, -1) @ strains.of_motion.T
+        changed = jnp.einsum("wab,saj->wsbj", ways, resisted(x)) + jax.vmap(resisted)(ways @ x)
+        return -(changed @ strains.of_motion).reshape(-1, rows)
+
+    return jnp.pad(jax.vmap(forces)(shapes), ((0, 0), (0, 0), (0, len(coupling))))
 
 
-def _strains(structure: Any, moving: np.ndarray) -> tuple[Strains, ...]:
-    """Shear, which is the usual kind, and bending; a span only bends.
-
-    Rows that belong to no storey keep the map one to one.
-    """
-    heights, supports = structure.heights, structure.supports
-    stations, lengths = np.eye(len(heights))[:, moving], np.diff(heights)
-    drifts, storeys = np.diff(stations, axis=0), np.eye(len(lengths))
-    kinks = np.diff(drifts * lengths.mean() / lengths[:, None], axis=0, prepend=0, append=0)
-    beside = (np.pad(storeys, ((0, 0), (0, 1))) + np.pad(storeys, ((0, 0), (1, 0)))).clip(max=1)
-    bends = np.r_[supports != "pinned-pinned", [True] * len(lengths[1:]), supports == "fixed-fixed"]
-    families = [(kinks[bends], (beside / beside.sum(axis=0))[:, bends])]
-    families[:0] = [(drifts, storeys)] * (supports in ("fixed-free", "flexible-free"))
-    operators = [np.vstack([x, stations[:1]]) for x, _ in families]
-    return tuple(
-        Strains(x, np.linalg.pinv(x), np.pad(shares, ((0, 0), (0, 1))))
-        for x, (_, shares) in zip(operators, families, strict=True)
-    )
+def _strains(structure: Any, moving: np.ndarray) -> Strains:
+    """A last row, for a first station that can move, belongs to no storey."""
+    supports, lengths = structure.supports, np.diff(structure.heights)
+    stations, shares = np.eye(len(lengths) + 1)[:, moving], np.eye(len(lengths))
+    strains = np.diff(stations, axis=0) * lengths.mean() / lengths[:, None]
+    if not (is_upright := supports in ("fixed-free", "flexible-free")):
+        is_held = supports == "fixed-fixed"
+        bends = np.r_[is_held, [True] * (len(lengths) - 1), is_held]
+        beside = np.eye(len(lengths), len(bends)) + np.eye(len(lengths), len(bends), 1)
+        strains = np.diff(strains, axis=0, prepend=0, append=0)[bends]
+        shares = (beside / beside.sum(axis=0))[:, bends]
+    strains, shares = np.vstack([strains, stations[:1]]), np.pad(shares, ((0, 0), (0, 1)))
+    return Strains(strains, np.linalg.pinv(strains), shares, np.array(is_upright))
 
 
 def _shares(starts: np.ndarray, end: float, nodes: np.ndarray) -> Float[np.ndarray, "parts nodes"]:

@@ -17,7 +17,7 @@ def storey_title(
     word = "storey" if structure.supports.endswith("-free") else "length"
     names, last = floor_names(structure)[1:], first if last is None else last
     chosen = names[first] if first == last else f"{names[first]} to {names[last]}"
-    words = f"{word}{'s' * (first != last)}"
+    words = word if first == last else f"{word}s"
     title = f"{words} {chosen}" if names[first].isdigit() else f"the {words} below {chosen}"
     low, high = structure.heights[[first, last + 1]]
     unit = unit or getattr(structure, "unit", None)

@@ -1,5 +1,6 @@
 """`locate_damage` on structures whose modes SciPy finds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,15 @@ def test_weather_is_no_damage_and_a_visible_loss_is_said_to_be():
     assert np.mean(at_the_limit.probability > 0.9) >= 0.75
     far_below = locate(batch(survey(k, {k: x / 4}) for k, x in enumerate(limits)))
     assert np.mean(far_below.probability > 0.9) <= 0.25
+
+
+def test_storeys_that_the_sensors_cannot_tell_apart_are_listed():
+    before, after = survey(100), survey(0, {1: 0.3})
+    hertz = before[1], after[1]
+    found = jm.locate_damage(TOWER, SENSORS, before[0], after[0], 0.015, hertz, 0.004)
+    assert found.alike[1, [0, 2]].any() and not found.alike[1, 9:].any()
+    likely = replace(found, probability=0.95, by_storey=np.eye(FLOORS)[1])
+    assert "These sensors cannot tell it from storey" in str(likely)
 
 
 def test_two_places_are_both_named():
@@ -152,6 +162,24 @@ def test_a_span_in_the_users_own_physics_without_frequencies():
     )
     found = jm.locate_damage(span, np.arange(1, 10), before, after, NOISE, physics=physics)
     assert found.probability > 0.9 and found.by_storey.argmax() == 3
+
+
+def test_a_wall_beside_a_frame_in_its_design_model_gets_the_right_size_of_loss():
+    """The wall bends at each floor, half of which lies in the storey on either side."""
+    kinks = DRIFTS @ DRIFTS
+
+    def stiffness(left):
+        bending = 2e4 * (left + np.r_[left[0], left[:-1]]) / 2
+        return DRIFTS.T * SPRINGS * left @ DRIFTS + kinks.T * bending @ kinks
+
+    states = [np.ones(FLOORS), 1 - 0.5 * (np.arange(FLOORS) == 6)]
+    before, after = (
+        measured(stiffness(x), np.eye(FLOORS), np.eye(FLOORS)[MEASURED - 1], k)
+        for k, x in enumerate(states)
+    )
+    found = locate(after, before, physics=jm.model_physics(TOWER, stiffness(states[0])))
+    assert found.probability > 0.9 and found.suspects[6]
+    assert found.loss_band[0, 6] < 0.5 < found.loss_band[1, 6]
 
 
 def test_a_building_that_lost_stiffness_on_one_side_or_in_one_direction():

@@ -35,7 +35,8 @@ def answer(motion: Motion, demands: Demands, limit: float) -> list[str]:
     if demands.corners is not None:
         x, y = demands.corners[storey, direction]
         where += f", along {demands.directions[direction]} at the corner ({x:z.3g}, {y:z.3g})"
-    low, high = 100 * demands.drift.band[:, storey, direction]
+    low, high = (f"{100 * x:#.3g}" for x in demands.drift.band[:, storey, direction])
+    band = "as measured" if low == high else f"95% band {low} to {high}%"
     chances, bound = demands.any_drift.chance_above(limit), f"the limit of {100 * limit:.3g}%"
     runs = [[*run] for _, run in groupby(range(len(chances)), lambda k: as_chance(chances[k]))]
     likely = sorted(
@@ -45,8 +46,8 @@ def answer(motion: Motion, demands: Demands, limit: float) -> list[str]:
     named += ["and more in the table"] * (len(likely) > _MOST_NAMED)
     shaking = demands.acceleration.peak.max(axis=1) / g
     return [
-        f"The largest drift is {100 * demands.drift.peak[storey, direction]:#.3g}% (95% band "
-        f"{low:#.3g} to {high:#.3g}%), in {where}.",
+        f"The largest drift is {100 * demands.drift.peak[storey, direction]:#.3g}% ({band}), "
+        f"in {where}.",
         f"Storeys that may have passed {bound}, with their probability: {'; '.join(named)}."
         if named
         else f"No storey is likely to have passed {bound}: the highest probability is "
