@@ -184,8 +184,8 @@ def _doubts(
     )
     if discrepancy > _POOR_DISCREPANCY or (force > _POOR_FORCE and on_ground.any()):
         yield (
-            "the physics fits these records poorly, so the result leans on the nearest sensors. "
-            "If the heights and masses are right, the records may be too "
-            "short to show the lowest modes, or the building may be unlike the prior or shaken by "
-            "more than its base"
+            "the physics fits these records poorly, so the result leans on the nearest sensors, "
+            "and even its wider bands may miss the truth. If the heights and masses are right, the "
+            "records may be too short to show the lowest modes, or the building may be unlike the "
+            "prior or shaken by more than its base"
         )

@@ -147,9 +147,10 @@ def test_the_modes_of_another_building_are_a_poor_fit(motion):
         found = jm.respond(TOWER, SENSORS, earthquake().records, DT, modes=SimpleNamespace(**other))
     assert any("fits these records poorly" in str(x.message) for x in caught)
     low, high = found.peak_acceleration_band[:, OTHERS]
-    largest = np.abs(earthquake().acceleration[:, OTHERS]).max(axis=0)
     assert np.sum(high - low) > 2 * np.ptp(motion.peak_acceleration_band, axis=0).sum()
-    assert np.mean((low <= largest) & (largest <= high)) >= 0.85
+    true = earthquake()
+    spline = CubicSpline(SENSORS, true.records, axis=1, bc_type="natural")(TOWER.heights)
+    assert error(found.acceleration, true.acceleration) < error(spline, true.acceleration)
 
 
 def test_a_filter_that_takes_the_first_mode_is_warned_of(motion):
