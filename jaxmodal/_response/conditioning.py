@@ -21,7 +21,7 @@ from jaxmodal._compute.small import Array
 from jaxmodal._response.ensemble import Ensemble
 
 # Each level, and its chance. The noise is a share of the channels' motion at that frequency.
-_DISCREPANCIES = {0.01: 0.45, 0.03: 0.3, 0.1: 0.15, 0.3: 0.1}
+_DISCREPANCIES = {0.01: 0.45, 0.03: 0.3, 0.1: 0.15, 0.3: 0.08, 1.5: 0.02}
 _FORCES = {0.03: 0.6, 0.3: 0.2, 3.0: 0.1, 30.0: 0.1}
 _NOISES = {0.002: 0.4, 0.02: 0.4, 0.2: 0.2}
 # Errors are alike over a stretch of log frequency, so it counts as a few observations; and the
