@@ -24,10 +24,6 @@ SWEEPS = {
     "noise": ("Noise of the shapes (%)", 100, (0.0025, 0.005, 0.01, 0.02, 0.04)),
     "sensors": ("Sensors", 1, (2, 4, 8)),
 }
-CURVES = {
-    "Detected": {"fmt": "o-", "ms": 7, "capsize": 4},
-    "Detected, and placed within a storey": {"fmt": "o:", "ms": 3},
-}
 
 
 def rates(kind: str, seed: int, loss: float, noise: float, sensors: int) -> tuple[float, float]:
@@ -56,8 +52,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for panel, (name, (label, factor, values)) in zip(panels, SWEEPS.items(), strict=True):
         own = 100 * found[:, [x == name for x, _ in points]]
         means, errors = own.mean(axis=0).T, own.std(axis=0, ddof=1).T / len(own) ** 0.5
-        for k, (title, style) in enumerate(CURVES.items()):
-            panel.errorbar(factor * np.array(values), means[k], errors[k], label=title, **style)
+        for k, title in enumerate(("Detected", "Detected, and placed within a storey")):
+            panel.errorbar(
+                factor * np.array(values), means[k], errors[k], fmt="o-", ms=4, label=title
+            )
         print(label, values, means.round().tolist())
         panel.set(xlabel=label, ylim=(-3, 103))
         panel.spines[["top", "right"]].set_visible(False)
