@@ -36,10 +36,9 @@ def identify(
     ] = None,
 ) -> None:
     """Find frequencies, damping and mode shapes in earthquake or ambient records."""
-    from jaxmodal._atomic import atomic_write
     from jaxmodal._records import identify as library
     from jaxmodal.io._records.case import read_event
-    from jaxmodal.io._writers.csv import as_text
+    from jaxmodal.io._writers.csv import as_text, write_table
     from jaxmodal.io._writers.write_result import check_output
 
     if out is not None:
@@ -57,12 +56,11 @@ def identify(
     for warning in modes.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(modes, file=sys.stderr)
-    text = as_text(_columns(modes, event.unit))
+    columns = _columns(modes, event.unit)
     if out is None:
-        print(text, end="")
+        print(as_text(columns), end="")
     else:
-        with atomic_write(out) as file:
-            file.write(text.encode())
+        write_table(out, columns)
         print(f"wrote {out}", file=sys.stderr)
 
 

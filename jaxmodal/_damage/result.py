@@ -13,6 +13,7 @@ from jaxmodal._errors import InputError
 from jaxmodal._results.names import storey_title
 from jaxmodal._results.wording import as_chance, listed
 from jaxmodal._structures.building import Building
+from jaxmodal._structures.channels import sensor_heights
 from jaxmodal._structures.line import Structure
 
 if TYPE_CHECKING:
@@ -77,9 +78,7 @@ class Damage:
         if self.is_batch:
             raise InputError("this result is a batch; plot one pair, as in found[0].plot()")
         heights = self.structure.heights
-        chance, size = height_panels(
-            self.structure, getattr(self.sensors, "height", self.sensors), 2
-        )
+        chance, size = height_panels(self.structure, sensor_heights(self.sensors), 2)
         chances = 100 * self.by_storey
         draw_profile(chance, heights, chances, np.array([0 * chances, chances]), COLORS[0])
         draw_profile(size, heights, 100 * self.unseen_loss, None, "0.45", "Could have gone unseen")

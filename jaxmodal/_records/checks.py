@@ -68,7 +68,7 @@ def check_records(
     values, step = _checked_acceleration(acceleration, labels), as_numbers("dt", dt)
     if step.ndim or step <= 0:
         raise InputError(f"dt must be one positive number, the step in seconds, not {dt!r}")
-    on_ground = (structure.fixed.ravel()[located.freedoms] | (located.weights == 0)).all(axis=1)
+    on_ground = located.are_held(structure.fixed)
     if on_ground.all():
         raise InputError("every sensor is on a fixed support, so only the ground was measured")
     usable, warnings = np.ones(len(labels), dtype=bool), []

@@ -35,10 +35,8 @@ class Demands(NamedTuple):
         if isinstance(structure, Building):
             at_corners = moved_to(structure.storey_corners)[:, :, :2]
             places = Places(structure.to_centres[:, :2], at_corners.reshape(len(at_corners), -1, 3))
-        mean, drawn = (
-            places.peaks(motion._mean, structure.heights),
-            motion._peak_draws(places, DRAWS),
-        )
+        mean = places.peaks(motion._mean, structure.heights)
+        drawn = motion._peak_draws(places, mean, DRAWS)
         count = places.on_floors.shape[1]
         drift, drifts = (x.drift.reshape(*x.drift.shape[:-1], -1, count) for x in (mean, drawn))
         if isinstance(structure, Building):

@@ -11,13 +11,14 @@ from jaxmodal._results.names import floor_names, storey_title
 from jaxmodal._results.profiles import draw_profile, height_panels, with_legend
 from jaxmodal._results.style import COLORS, figure_of, grid_of_panels, tidy
 from jaxmodal._structures.building import Building
+from jaxmodal._structures.channels import sensor_heights
 
 _MOST_POINTS = 1500
 
 
 def plot_peaks(motion: Motion, demands: Demands, drift_limit: float) -> Figure:
     structure = motion.structure
-    panels = height_panels(structure, getattr(motion.sensors, "height", motion.sensors), 2)
+    panels = height_panels(structure, sensor_heights(motion.sensors), 2)
     for panel, known, factor, label in (
         (panels[0], demands.drift, 100, "Peak drift (%)"),
         (panels[1], demands.acceleration, 1 / g, "Peak acceleration (g)"),

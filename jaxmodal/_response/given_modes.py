@@ -8,6 +8,7 @@ from jaxtyping import Float
 from jaxmodal._errors import InputError, as_numbers
 from jaxmodal._records.checks import CheckedRecords
 from jaxmodal._structures.base import AnyStructure
+from jaxmodal._structures.channels import sensor_heights
 from jaxmodal._structures.measurements import Measurements, check_measurements
 
 _SAME_MODE = 0.1  # in log frequency
@@ -62,12 +63,8 @@ class GivenModes(NamedTuple):
 
     def without(self, height: float) -> Self:
         """With no sensor on that floor."""
-        is_kept = heights_of(self.sensors) != height
+        is_kept = sensor_heights(self.sensors) != height
         noise = np.asarray(self.noise)[is_kept] if np.ndim(self.noise) == 2 else self.noise
         return self._replace(
             sensors=self.sensors[is_kept], shapes=self.shapes[is_kept], noise=noise
         )
-
-
-def heights_of(places: Any) -> Float[np.ndarray, "sensors"]:
-    return np.asarray(getattr(places, "height", places))

@@ -165,14 +165,14 @@ class Motion:
 
     @cached_property
     def _known(self) -> list[Lognormal]:
-        return [*map(Lognormal.of, self._peaks, self._peak_draws(self._places, DRAWS))]
+        return [*map(Lognormal.of, self._peaks, self._peak_draws(self._places, self._peaks, DRAWS))]
 
-    def _peak_draws(self, places: Places, count: int, seed: int = 0) -> Peaks:
-        """Each draw changes the peaks by as much as it changes those of the records in brief."""
+    def _peak_draws(self, places: Places, whole: Peaks, count: int) -> Peaks:
+        """Each changes the `whole` records' peaks as much as it changes those in brief."""
         heights, brief = self.structure.heights, self._spectra[1]
         mean = tuple(x.astype(np.float32) for x in self._estimator.mean(brief))
-        drawn = _stacked(places.peaks(x, heights) for x in self._drawn(mean, brief, count, seed))
-        whole, part = places.peaks(self._mean, heights), places.peaks(mean, heights)
+        drawn = _stacked(places.peaks(x, heights) for x in self._drawn(mean, brief, count, seed=0))
+        part = places.peaks(mean, heights)
         return Peaks(*map(lambda x, y, z: np.abs(x + (y - z)), whole, drawn, part))
 
     def _drawn(self, mean: Pair, spectra: Spectra, count: int, seed: int) -> Iterator[Pair]:

@@ -12,9 +12,10 @@ from jaxmodal._progress import counted
 from jaxmodal._records.checks import CheckedRecords, check_records
 from jaxmodal._response.ensemble import DRAWS
 from jaxmodal._response.estimator import balance_of
-from jaxmodal._response.given_modes import GivenModes, heights_of
+from jaxmodal._response.given_modes import GivenModes
 from jaxmodal._response.motion import Lognormal, Motion, Places
 from jaxmodal._response.respond import respond_checked
+from jaxmodal._structures.channels import sensor_heights
 from jaxmodal._structures.sensors import Sensors
 
 
@@ -37,7 +38,7 @@ def leave_out_floors(
 
     Modes that were not given are identified anew, so that the floor plays no part at all.
     """
-    heights, found, doubts = heights_of(records.sensors.places), list[LeftOut](), []
+    heights, found, doubts = sensor_heights(records.sensors.places), list[LeftOut](), []
     for floor in counted(np.unique(heights[records.moving]).tolist(), "floor"):
         try:
             found += _predict(whole, records, floor, modes and modes.without(floor), physics)
@@ -53,7 +54,7 @@ def _predict(
     modes: GivenModes | None,
     physics: Physics | None,
 ) -> Iterator[LeftOut]:
-    structure, heights = whole.structure, heights_of(records.sensors.places)
+    structure, heights = whole.structure, sensor_heights(records.sensors.places)
     is_kept, rows = (records.usable & x for x in (heights != floor, heights == floor))
     others, sensors = records.sensors[is_kept], records.sensors[rows]
     given, measured = records.acceleration[:, is_kept], records.acceleration[:, rows]
@@ -83,8 +84,8 @@ def natural_spline(structure: Any, sensors: Sensors) -> Float[np.ndarray, "freed
 def _bands(motion: Motion, sensors: Sensors, peaks: np.ndarray) -> Float[np.ndarray, "2 sensors"]:
     """Those of the nearest station, scaled to the peaks between stations."""
     aims = getattr(sensors.places, "weights", np.ones((len(sensors), 1)))[None]
-    station = np.abs(motion.structure.heights - heights_of(sensors.places)[0]).argmin()
+    station = np.abs(motion.structure.heights - sensor_heights(sensors.places)[0]).argmin()
     places = Places(aims, aims)
-    there = places.peaks(motion._mean, motion.structure.heights).acceleration[station]
-    draws = motion._peak_draws(places, DRAWS).acceleration[:, station]
-    return Lognormal.of(peaks, draws + peaks - there).band
+    whole = places.peaks(motion._mean, motion.structure.heights)
+    draws = motion._peak_draws(places, whole, DRAWS).acceleration[:, station]
+    return Lognormal.of(peaks, draws + peaks - whole.acceleration[station]).band

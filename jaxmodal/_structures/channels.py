@@ -65,3 +65,8 @@ class Channels:
 
     def __repr__(self) -> str:
         return f"<Channels: {len(self)} at {len(np.unique(self.height))} heights>"
+
+
+def sensor_heights(places: Any) -> Float[np.ndarray, "sensors"]:
+    """Those of a building's channels, or a line's own places."""
+    return np.asarray(getattr(places, "height", places))

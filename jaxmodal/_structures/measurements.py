@@ -75,7 +75,7 @@ def check_measurements(
         )
     deviations = _checked_noise(noise, values)
 
-    on_support = (structure.fixed.ravel()[located.freedoms] | (located.weights == 0)).all(axis=1)
+    on_support = located.are_held(structure.fixed)
     for sensor in np.flatnonzero(on_support).tolist():
         warnings += _check_support_row(structure, located, values, deviations, sensor)
     if on_support.all():

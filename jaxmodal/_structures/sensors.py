@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 _SAME_WEIGHT = 1e-3  # of a sensor's largest
 _TERMS_AT_ONCE = 256  # a sensor of a model may read every row
@@ -35,6 +35,10 @@ class Sensors:
         parts = (np.s_[:, start : start + _TERMS_AT_ONCE] for start in blocks)
         terms = (self.weights[x][..., None] * shapes[..., self.freedoms[x], :] for x in parts)
         return reduce(np.add, (x.sum(axis=-2) for x in terms))
+
+    def are_held(self, fixed: Bool[np.ndarray, "*freedoms"]) -> Bool[np.ndarray, "sensors"]:
+        """Which read only what the supports hold."""
+        return np.all(fixed.ravel()[self.freedoms] | (self.weights == 0), axis=1)
 
     def matrix(self, freedoms: int) -> Any:
         """The sparse (sensors, freedoms) matrix that reads a shape."""

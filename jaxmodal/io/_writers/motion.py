@@ -18,6 +18,7 @@ from jaxmodal._results.names import floor_names, storey_title
 from jaxmodal._results.views.base import Columns
 from jaxmodal._results.wording import as_chance
 from jaxmodal._structures.building import COMPONENTS
+from jaxmodal._structures.channels import sensor_heights
 from jaxmodal.io._writers.csv import write_table
 from jaxmodal.io._writers.page import render
 
@@ -72,7 +73,7 @@ def _report(
 ) -> bytes:
     structure, expansion = motion.structure, motion.expansion
     chances = demands.any_drift.chance_above(limit)
-    measured = np.isin(structure.heights, getattr(motion.sensors, "height", motion.sensors))
+    measured = np.isin(structure.heights, sensor_heights(motion.sensors))
     peaks: Columns = {
         "Floor": [
             f"{'▸ ' * bool(y)}{x}" for x, y in zip(floor_names(structure), measured, strict=True)
